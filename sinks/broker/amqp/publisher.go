@@ -1,0 +1,98 @@
+package amqp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	watermillamqp "github.com/ThreeDotsLabs/watermill-amqp/v3/pkg/amqp"
+	"github.com/ThreeDotsLabs/watermill/message"
+)
+
+var errClosed = errors.New("the amqp sink is closed")
+
+// publisher stands in for watermill-amqp's, and keeps only its message format.
+// That one does not listen for returned messages, so it reports success for a
+// message that reached no queue; nor can it start while the broker is down, or
+// be interrupted while it waits for a confirm.
+type publisher struct {
+	config Config
+	// alive ends at Close, and with it whatever is waiting for the broker.
+	alive context.Context
+	stop  context.CancelFunc
+	// current holds the connection, or nil, whenever nobody is replacing it. It
+	// is a lock that can be given up on.
+	current chan *connection
+}
+
+func newPublisher(c Config) *publisher {
+	p := &publisher{config: c, current: make(chan *connection, 1)}
+	p.alive, p.stop = context.WithCancel(context.Background())
+	p.current <- nil
+	return p
+}
+
+// Publish implements [message.Publisher], with the routing key as the topic.
+func (p *publisher) Publish(routingKey string, messages ...*message.Message) error {
+	for _, msg := range messages {
+		publishing, err := watermillamqp.DefaultMarshaler{}.Marshal(msg)
+		if err != nil {
+			return err
+		}
+		publishing.ContentType = "application/json"
+		publishing.MessageId = msg.UUID
+		publishing.Type = msg.Metadata.Get("event_type")
+
+		conn, err := p.connection(msg.Context())
+		if err != nil {
+			return err
+		}
+		if err := conn.publish(msg.Context(), p.config.Exchange, routingKey, publishing); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// connection returns one that is open, with the exchange and queue in place.
+func (p *publisher) connection(ctx context.Context) (*connection, error) {
+	var conn *connection
+	select {
+	case conn = <-p.current:
+		defer func() { p.current <- conn }()
+	case <-ctx.Done():
+		return nil, fmt.Errorf("wait for a connection to RabbitMQ: %w", ctx.Err())
+	}
+	if p.alive.Err() != nil {
+		return nil, errClosed
+	}
+	if conn != nil && conn.usable() && conn.declared.Load() {
+		return conn, nil
+	}
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(p.alive, cancel)()
+	if conn == nil || !conn.usable() {
+		var err error
+		if conn, err = dial(ctx, p.config.URL); err != nil {
+			return nil, fmt.Errorf("connect to RabbitMQ: %w", err)
+		}
+	}
+	defer context.AfterFunc(ctx, conn.drop)()
+	if err := declare(conn.amqp, p.config); err != nil {
+		return nil, err
+	}
+	conn.declared.Store(true)
+	return conn, nil
+}
+
+// Close implements [message.Publisher].
+func (p *publisher) Close() error {
+	p.stop()
+	if conn := <-p.current; conn != nil {
+		conn.close()
+	}
+	p.current <- nil
+	return nil
+}
