@@ -1,0 +1,15 @@
+module github.com/xrnotifyd/xrnotify/plugins/proto/generate
+
+go 1.26.0
+
+require (
+	github.com/bufbuild/protocompile v0.14.1
+	golang.org/x/sync v0.8.0 // indirect
+	google.golang.org/grpc/cmd/protoc-gen-go-grpc v1.6.2 // indirect
+	google.golang.org/protobuf v1.36.12
+)
+
+tool (
+	google.golang.org/grpc/cmd/protoc-gen-go-grpc
+	google.golang.org/protobuf/cmd/protoc-gen-go
+)
