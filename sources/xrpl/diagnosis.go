@@ -1,0 +1,125 @@
+package xrpl
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
+)
+
+// diagnosis is how a session is doing. The advice is for the live reader only.
+type diagnosis struct {
+	state           pipeline.SourceState
+	server          string
+	ledger          uint64
+	problem, advice string
+}
+
+func (s *session) diagnose() diagnosis {
+	best := s.furthest()
+	d := diagnosis{state: pipeline.SourceConnecting, ledger: s.next}
+	if s.servedBy != nil && s.servedBy.conn != nil {
+		d.server = s.servedBy.String()
+	} else if best != nil {
+		d.server = best.String()
+	}
+
+	switch {
+	case s.next != 0 && best != nil && best.tip.index+1 >= s.next:
+		s.diagnoseReading(&d, best)
+	case !s.settled():
+	case slices.ContainsFunc(s.links, func(l *link) bool { return l.conn != nil && s.foreign(l) }):
+		d.state = pipeline.SourceStuck
+		d.problem = fmt.Sprintf("the hash chain is broken: ledger %d does not continue the ledgers read so far (%s)", s.next, s.describeServers())
+		d.advice = fmt.Sprintf("Check that the servers are on %s. If that network has been reset, start with a new database, "+
+			"or run `xrnotifyd cursor set %d` to go on with the new chain", s.network.name, s.next-1)
+	case best != nil:
+		s.diagnoseBehind(&d, best)
+	case !slices.ContainsFunc(s.links, func(l *link) bool { return !errors.As(l.err, new(unfit)) }):
+		d.state, d.problem = pipeline.SourceStuck, "every server is refused ("+s.describeServers()+")"
+	default:
+		d.problem, d.advice = "no server is usable ("+s.describeServers()+")", "Check the URLs and the connection; the source keeps trying"
+	}
+	return d
+}
+
+// diagnoseReading is for when a server has got at least as far as the source.
+func (s *session) diagnoseReading(d *diagnosis, best *link) {
+	d.state = pipeline.SourceFollowing
+	if best.tip.index+s.unstored > s.next {
+		d.state = pipeline.SourceCatchingUp
+	}
+	slots := s.window.slots
+	if len(slots) == 0 || slots[0].failures == nil || slots[0].index > best.tip.index {
+		if time.Since(best.advancedAt) > 6*s.config.QuietAfter {
+			d.problem = fmt.Sprintf("no server has had a new ledger since %s (%s)", best.advancedAt.UTC().Format(time.RFC3339), s.describeServers())
+			d.advice = "If the network itself has not halted, add another server"
+		}
+		return
+	}
+
+	due := slots[0]
+	d.ledger = due.index
+	mayHaveIt := func(l *link) bool {
+		return l.conn != nil && l.tip.index >= due.index && !lacks(due.failures[l])
+	}
+	if time.Since(due.failingSince) < s.config.StuckAfter || slices.ContainsFunc(s.links, mayHaveIt) {
+		d.state, d.problem = pipeline.SourceCatchingUp, fmt.Sprintf("trying again for ledger %d (%s)", due.index, s.describeServers())
+		return
+	}
+	d.state, d.problem = pipeline.SourceStuck, fmt.Sprintf("no server has ledger %d (%s)", due.index, s.describeServers())
+	d.advice = fmt.Sprintf("Add a server with full history, or skip the ledger and lose its events with `xrnotifyd cursor set %d` "+
+		"(the number is the last ledger to count as done)", max(due.index, s.next-1))
+}
+
+// diagnoseBehind is for when every server's newest ledger is older than the
+// last one read.
+func (s *session) diagnoseBehind(d *diagnosis, best *link) {
+	switch {
+	case s.parentHash == "":
+		d.state = pipeline.SourceFollowing
+		d.problem = fmt.Sprintf("waiting for ledger %d, which is in the future: the newest is %d", s.next, best.tip.index)
+	case s.wasReset(best.tip):
+		d.state = pipeline.SourceStuck
+		d.problem = fmt.Sprintf("%s appears to have been reset: ledger %d has been read, but the newest is now %d (%s)",
+			s.network.name, s.next-1, best.tip.index, s.describeServers())
+		d.advice = "Start with a new database, or run `xrnotifyd cursor set N`, N being the last ledger of the new chain to count as done"
+	case time.Since(s.acceptedAt) < s.config.QuietAfter:
+		// The machines behind one address are often a ledger apart.
+		d.state = pipeline.SourceFollowing
+	default:
+		d.problem = fmt.Sprintf("every server is behind ledger %d, which has been read (%s)", s.next-1, s.describeServers())
+		d.advice = "The source waits for them; add a server that is up to date"
+	}
+}
+
+// describeServers says of each server why it does not supply the due ledger.
+func (s *session) describeServers() string {
+	var failures map[*link]error
+	if len(s.window.slots) > 0 {
+		failures = s.window.slots[0].failures
+	}
+	var lines []string
+	for _, l := range s.links {
+		var line string
+		switch {
+		case l.err != nil:
+			line = l.err.Error()
+		case l.conn == nil:
+			line = "it has not answered yet"
+		case failures[l] != nil && l.history != "":
+			line = fmt.Sprintf("%v, and claims ledgers %s", failures[l], l.Quote(l.history))
+		case failures[l] != nil:
+			line = failures[l].Error()
+		case l.tip.index == 0:
+			line = "it has no validated ledger"
+		default:
+			line = fmt.Sprintf("its newest ledger is %d", l.tip.index)
+		}
+		lines = append(lines, l.String()+": "+line)
+	}
+	return strings.Join(lines, "; ")
+}
