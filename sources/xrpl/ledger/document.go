@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,10 +15,6 @@ const (
 	// MaxDepth is how deep objects and arrays may nest.
 	MaxDepth = 64
 )
-
-// bytesPerSpan sizes the index so that it seldom grows: mainnet ledgers have
-// one value for every 35 bytes or so.
-const bytesPerSpan = 30
 
 // document is JSON text with an index of its values in reading order. The
 // index holds no pointers, so a ledger costs the collector a few objects
@@ -60,49 +55,6 @@ var (
 	errTooDeep = fmt.Errorf("the JSON is nested deeper than %d levels", MaxDepth)
 	errSyntax  = errors.New("malformed JSON")
 )
-
-func index(data []byte) (spans []span, unescaped []byte, err error) {
-	var (
-		open        [MaxDepth]uint32
-		depth       int
-		key, keyEnd uint32
-		escapes     = bytes.IndexByte(data, '\\') >= 0
-		tokens      = fastjson.NewTokenizer(data)
-	)
-	spans = make([]span, 0, len(data)/bytesPerSpan+8)
-	for tokens.Next() {
-		end := uint32(len(data) - tokens.Remaining())
-		start, at := end-uint32(len(tokens.Value)), uint32(len(spans))
-		switch tokens.Delim {
-		case ',', ':':
-		case '{', '[':
-			if depth == MaxDepth {
-				return nil, nil, errTooDeep
-			}
-			open[depth] = at
-			depth++
-			spans = append(spans, span{key: key, keyEnd: keyEnd, start: start})
-		case '}', ']':
-			if depth == 0 {
-				return nil, nil, errSyntax
-			}
-			depth--
-			spans[open[depth]].end, spans[open[depth]].next = end, at
-		default:
-			switch {
-			case !tokens.IsKey:
-				spans = append(spans, span{key: key, keyEnd: keyEnd, start: start, end: end, next: at + 1})
-			case escapes && bytes.IndexByte(tokens.Value, '\\') >= 0:
-				key = uint32(len(data) + len(unescaped))
-				unescaped = append(unescaped, unquote(tokens.Value)...)
-				keyEnd = uint32(len(data) + len(unescaped))
-			default:
-				key, keyEnd = start+1, end-1
-			}
-		}
-	}
-	return spans, unescaped, tokens.Err
-}
 
 func unquote(quoted []byte) string {
 	var text string
