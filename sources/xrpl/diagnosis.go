@@ -54,7 +54,7 @@ func (s *session) diagnoseReading(d *diagnosis, best *link) {
 	}
 	slots := s.window.slots
 	if len(slots) == 0 || slots[0].failures == nil || slots[0].index > best.tip.index {
-		if time.Since(best.advancedAt) > 6*s.config.QuietAfter {
+		if d.state == pipeline.SourceFollowing && len(slots) == 0 && time.Since(best.advancedAt) > 6*s.config.QuietAfter {
 			d.problem = fmt.Sprintf("no server has had a new ledger since %s (%s)", best.advancedAt.UTC().Format(time.RFC3339), s.describeServers())
 			d.advice = "If the network itself has not halted, add another server"
 		}
@@ -86,7 +86,8 @@ func (s *session) diagnoseBehind(d *diagnosis, best *link) {
 		d.state = pipeline.SourceStuck
 		d.problem = fmt.Sprintf("%s appears to have been reset: ledger %d has been read, but the newest is now %d (%s)",
 			s.network.name, s.next-1, best.tip.index, s.describeServers())
-		d.advice = "Start with a new database, or run `xrnotifyd cursor set N`, N being the last ledger of the new chain to count as done"
+		d.advice = "Check that the servers are on " + s.network.name + ". If so, start with a new database, " +
+			"or run `xrnotifyd cursor set N`, N being the last ledger of the new chain to count as done"
 	case time.Since(s.acceptedAt) < s.config.QuietAfter:
 		// The machines behind one address are often a ledger apart.
 		d.state = pipeline.SourceFollowing

@@ -1,6 +1,7 @@
 package xrpl
 
 import (
+	"cmp"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -18,6 +19,8 @@ type link struct {
 	err  error
 
 	tip tip
+	// firstTip is where the tip stood when this connection began.
+	firstTip uint64
 	// history is the server's complete_ledgers. It can overstate, so it is only
 	// shown, and never decides whom to ask.
 	history string
@@ -59,7 +62,7 @@ func (l *link) moveTip(t tip) {
 	if t.index > l.tip.index {
 		l.advancedAt = time.Now()
 	}
-	l.tip = t
+	l.tip, l.firstTip = t, cmp.Or(l.firstTip, t.index)
 }
 
 // foreign reports whether a server has been on another chain for too long to

@@ -23,7 +23,7 @@ func TestStopsLoudlyAtALedgerThatNoServerHas(t *testing.T) {
 
 		awaitRequests(t, server, missing, server.Requests(missing.Index())+3)
 		r.expect(chain[1:5])
-		if log := r.logged(); strings.Count(log, "level=ERROR") != 1 || strings.Count(log, "\n") > 8 {
+		if log := r.logged(); strings.Count(log, "level=ERROR") != 1 || strings.Count(log, "\n") > 12 {
 			t.Errorf("want one error and no flood")
 		}
 

@@ -25,7 +25,7 @@ func (s *Source) ReadRange(ctx context.Context, first, last uint64, emit func(pi
 	defer run.start()()
 
 	for reached := uint64(0); reached < last; {
-		ready, err := run.take(run.giveUpOnRange)
+		ready, err := run.take(run.rangePatience())
 		if err != nil {
 			return fmt.Errorf("read ledgers %d to %d: %w", first, last, err)
 		}
@@ -43,16 +43,24 @@ func (s *Source) ReadRange(ctx context.Context, first, last uint64, emit func(pi
 	return nil
 }
 
-// giveUpOnRange returns why the next ledger is not worth waiting for.
-func (s *session) giveUpOnRange(waited time.Duration) error {
-	d, best, patience := s.diagnose(), s.furthest(), s.config.StuckAfter
-	switch {
-	case best != nil && best.tip.index < s.next && waited >= patience:
-		return fmt.Errorf("no server has ledger %d: the newest is %d (%s)", s.next, best.tip.index, s.describeServers())
-	case d.state == pipeline.SourceStuck, d.problem != "" && waited >= outagePatience*patience:
-		return fmt.Errorf("cannot get ledger %d: %s", s.next, d.problem)
+// rangePatience returns a check that fails once trouble with the next ledger
+// has lasted too long. Time spent yielding to Read is no trouble.
+func (s *session) rangePatience() func() error {
+	lastWell := time.Now()
+	return func() error {
+		d, best, lasted := s.diagnose(), s.furthest(), time.Since(lastWell)
+		switch {
+		case best != nil && best.tip.index < s.next && s.settled():
+			if lasted >= s.config.StuckAfter {
+				return fmt.Errorf("no server has ledger %d: the newest is %d (%s)", s.next, best.tip.index, s.describeServers())
+			}
+		case d.problem == "":
+			lastWell = time.Now()
+		case d.state == pipeline.SourceStuck, lasted >= outagePatience*s.config.StuckAfter:
+			return fmt.Errorf("cannot get ledger %d: %s", s.next, d.problem)
+		}
+		return nil
 	}
-	return nil
 }
 
 // rightOfWay lets ranges wait until the live reader has no request under way.

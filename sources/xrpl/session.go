@@ -77,7 +77,7 @@ func (s *session) update(change func()) {
 	}
 	change()
 	if best := s.furthest(); s.next == 0 && best != nil && s.settled() {
-		s.next = best.tip.index
+		s.next = min(best.firstTip, best.tip.index)
 	}
 	s.accept()
 	s.request()
@@ -104,17 +104,17 @@ func (s *session) settled() bool {
 
 // take waits for accepted ledgers. While there are none it consults giveUp, if
 // given, with the lock held.
-func (s *session) take(giveUp func(waited time.Duration) error) ([]*fetched, error) {
+func (s *session) take(giveUp func() error) ([]*fetched, error) {
 	var tick <-chan time.Time
 	if giveUp != nil {
-		tick = time.Tick(s.config.StuckAfter)
+		tick = time.Tick(s.config.StuckAfter / 4)
 	}
-	for began := time.Now(); s.ctx.Err() == nil; {
+	for s.ctx.Err() == nil {
 		s.mu.Lock()
 		var err error
 		taken := s.popReady()
 		if taken == nil && giveUp != nil {
-			err = giveUp(time.Since(began))
+			err = giveUp()
 		}
 		s.mu.Unlock()
 		if taken != nil || err != nil {

@@ -21,7 +21,7 @@ func TestKeepsThePromisesOfASource(t *testing.T) {
 	onBothTransports(t, func(t *testing.T, s setup) {
 		pipelinetest.TestSource(t, pipelinetest.SourceSuite{New: func(t *testing.T) (pipeline.Source, []string) {
 			config := brisk(s.url(serve(t, s.ServerConfig, chain...)))
-			config.FromLedger = chain[0].Index()
+			config.FromLedger, config.StuckAfter = chain[0].Index(), never
 			var ids []string
 			for _, l := range chain {
 				ids = append(ids, l.TransactionHashes()...)
@@ -37,10 +37,6 @@ func TestCatchesUpThenFollows(t *testing.T) {
 		r := read(t, brisk(s.url(server)), checkpointAt(chain[0]))
 		r.expect(chain[1:20])
 		r.awaitStatus(pipeline.SourceFollowing)
-		for i := 20; i < len(chain); i++ {
-			server.Add(chain[i])
-			r.expect(chain[1 : i+1])
-		}
 
 		var states []pipeline.SourceState
 		for _, status := range r.reported() {
@@ -49,6 +45,11 @@ func TestCatchesUpThenFollows(t *testing.T) {
 		want := []pipeline.SourceState{pipeline.SourceConnecting, pipeline.SourceCatchingUp, pipeline.SourceFollowing}
 		if got := slices.Compact(states); !slices.Equal(got, want) || r.status().Server != s.url(server) {
 			t.Errorf("went through %v, and ended with %+v", got, r.status())
+		}
+
+		for i := 20; i < len(chain); i++ {
+			server.Add(chain[i])
+			r.expect(chain[1 : i+1])
 		}
 		for _, l := range chain[1:] {
 			if n := server.Requests(l.Index()); n != 1 {

@@ -18,7 +18,7 @@ func (s *session) watch(l *link) {
 		useful := false
 		s.update(func() {
 			useful = l.conn != nil && (s.servedBy == l && s.acceptedAt.After(began) || time.Since(began) > s.config.MaxBackoff)
-			l.conn, l.err, l.tip = nil, err, tip{}
+			l.conn, l.err, l.tip, l.firstTip = nil, err, tip{}, 0
 			s.warn(l, "XRPL server is unusable; trying again", "error", err.Error())
 		})
 		if useful {
@@ -106,7 +106,15 @@ func (s *session) subscribe(l *link, conn rpc.Conn) (bool, error) {
 	case err != nil:
 		return false, err
 	}
-	return true, s.network.admit(reply.NetworkID)
+	if err := s.network.admit(reply.NetworkID); err != nil {
+		return false, err
+	}
+	s.update(func() {
+		if newest := newTip(reply.LedgerIndex, reply.LedgerTime); newest.index > l.tip.index {
+			l.moveTip(newest)
+		}
+	})
+	return true, nil
 }
 
 // ask admits a server, or admits it again, and learns its newest ledger.
@@ -143,7 +151,8 @@ func (s *session) ask(l *link, conn rpc.Conn) error {
 
 	s.update(func() {
 		// A tip may fall, but not by an answer that an announcement overtook.
-		if newest.index > l.tip.index || l.conn != nil && l.announcedAt.Before(began) {
+		mayFall := newest.index != 0 && l.conn != nil && l.announcedAt.Before(began)
+		if newest.index > l.tip.index || mayFall {
 			l.moveTip(newest)
 		}
 		if l.conn == nil && len(l.refuse) == 0 {

@@ -33,7 +33,9 @@ func TestHasSeveralLedgersInFlightAndEmitsInOrder(t *testing.T) {
 // blockedReader has its first Emit waiting for the returned function.
 func blockedReader(t *testing.T, ledgers []xrpltest.Ledger) (*reader, *xrpltest.Server, func()) {
 	server := serve(t, xrpltest.ServerConfig{}, ledgers[0])
-	r := read(t, brisk(server.URL()), checkpointAt(ledgers[0]))
+	config := brisk(server.URL())
+	config.StuckAfter = never
+	r := read(t, config, checkpointAt(ledgers[0]))
 	r.awaitStatus(pipeline.SourceFollowing)
 	r.gate.Lock()
 	server.Add(ledgers[1:]...)

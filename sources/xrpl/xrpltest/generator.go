@@ -7,8 +7,8 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/economy"
 )
 
-// ScriptedOnly, as [GeneratorConfig].Transactions, gives ledgers that hold
-// nothing but what [Generator.Pay] put in them.
+// ScriptedOnly is the value of [GeneratorConfig].Transactions for ledgers that
+// hold nothing but what [Generator.Pay] put in them.
 const ScriptedOnly = -1
 
 // GeneratorConfig shapes a chain of ledgers. The zero value is ready for use,

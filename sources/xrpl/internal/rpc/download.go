@@ -1,9 +1,11 @@
 package rpc
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -18,8 +20,24 @@ type download struct {
 // announcements would keep a lost request waiting for ever.
 const smallReply = 16 << 10
 
+// scratch holds buffers that fit an ordinary ledger. A reply's size is not known
+// beforehand, and growing a slice to it would allocate twice as much.
+var scratch = sync.Pool{New: func() any { return new([1 << 20]byte) }}
+
 func (d *download) read(r io.Reader) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(&progressReader{Reader: r, download: d}, MaxReply+1))
+	r = io.LimitReader(&progressReader{Reader: r, download: d}, MaxReply+1)
+	buffer := scratch.Get().(*[1 << 20]byte)
+	defer scratch.Put(buffer)
+
+	for n := 0; n < len(buffer); {
+		more, err := r.Read(buffer[n:])
+		if n += more; err == io.EOF {
+			return bytes.Clone(buffer[:n]), nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	data, err := io.ReadAll(io.MultiReader(bytes.NewReader(buffer[:]), r))
 	if len(data) > MaxReply {
 		return nil, errTooLarge
 	}
