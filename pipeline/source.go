@@ -57,6 +57,9 @@ type Batch struct {
 	// Checkpoint is where reading resumes once this batch is stored. The zero
 	// value leaves the checkpoint where it is.
 	Checkpoint Checkpoint
+	// Time is when the ledger closed, from which lag is measured. If it is
+	// zero, the last record's time is used.
+	Time time.Time
 }
 
 // Record is what a [Classifier] works on: one transaction.

@@ -1,0 +1,169 @@
+package pipeline
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+)
+
+// AllPublished in [Match].Types stands for every type of the host's own events.
+const AllPublished = "host:*"
+
+// testType is the type of a test event for a subscription that has no other.
+const testType = "webhook.test"
+
+var typeName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]*(\.[a-z0-9_-]+)*$`)
+
+type catalogEntry struct {
+	EventType
+	// published is true for a host's own type; otherwise there is a classifier.
+	published  bool
+	classifier Classifier
+	schema     *jsonschema.Schema
+}
+
+// catalog is every type of event that the pipeline can carry.
+type catalog struct {
+	entries []*catalogEntry
+	byName  map[string]*catalogEntry
+	// wildcards holds the types that each wildcard stands for.
+	wildcards map[string][]string
+}
+
+func newCatalog(classifiers []Classifier, published []EventType) (*catalog, error) {
+	c := &catalog{byName: map[string]*catalogEntry{}, wildcards: map[string][]string{}}
+	for _, classifier := range classifiers {
+		for _, t := range classifier.Types() {
+			if err := c.add(&catalogEntry{EventType: t, classifier: classifier}, "*", family(t.Name)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	// A family of ledger events stays just that: "payment.*" must never bring a
+	// host's "payment.completed" to a receiver that credits deposits.
+	taken := maps.Clone(c.wildcards)
+	for _, t := range published {
+		entry, wildcards := &catalogEntry{EventType: t, published: true}, []string{AllPublished}
+		if taken[family(t.Name)] == nil {
+			wildcards = append(wildcards, family(t.Name))
+		}
+		if err := c.add(entry, wildcards...); err != nil {
+			return nil, err
+		}
+		if err := entry.compileSchema(); err != nil {
+			return nil, fmt.Errorf("the event type %q: %w", t.Name, err)
+		}
+	}
+	return c, nil
+}
+
+func family(name string) string {
+	first, _, _ := strings.Cut(name, ".")
+	return first + ".*"
+}
+
+func (c *catalog) add(e *catalogEntry, wildcards ...string) error {
+	switch other := c.byName[e.Name]; {
+	case !typeName.MatchString(e.Name) || len(e.Name) > maxName:
+		return fmt.Errorf("the event type %q needs a name of lower-case letters, digits, _ and -, with dots between its parts", e.Name)
+	case other != nil && e.published && !other.published:
+		return fmt.Errorf("the event type %q belongs to a classifier, so a host cannot publish it: choose another name", e.Name)
+	case other != nil || e.Name == testType:
+		return fmt.Errorf("the event type %q is declared twice", e.Name)
+	case len(e.Sample) > 0 && (!json.Valid(e.Sample) || bytes.TrimSpace(e.Sample)[0] != '{'):
+		return fmt.Errorf("the event type %q: the sample is not a JSON object", e.Name)
+	}
+	c.entries, c.byName[e.Name] = append(c.entries, e), e
+	for _, wildcard := range wildcards {
+		if !e.NamedOnly {
+			c.wildcards[wildcard] = append(c.wildcards[wildcard], e.Name)
+		}
+	}
+	return nil
+}
+
+func (e *catalogEntry) compileSchema() error {
+	if len(e.Schema) == 0 {
+		return nil
+	}
+	doc, err := jsonschema.UnmarshalJSON(bytes.NewReader(e.Schema))
+	if err != nil {
+		return fmt.Errorf("the schema is not JSON: %w", err)
+	}
+	const location = "urn:xrnotify:payload"
+	compiler := jsonschema.NewCompiler()
+	compiler.UseLoader(jsonschema.SchemeURLLoader{}) // a $ref reads neither files nor the network
+	if err := compiler.AddResource(location, doc); err != nil {
+		return err
+	}
+	if e.schema, err = compiler.Compile(location); err != nil {
+		return fmt.Errorf("the schema is not valid: %w", err)
+	}
+	return nil
+}
+
+// normalize checks names and wildcards as a user typed them, and returns them in
+// their plain form, each once.
+func (c *catalog) normalize(field string, patterns []string) ([]string, error) {
+	var plain []string
+	for i, typed := range patterns {
+		pattern := strings.ToLower(strings.TrimSpace(typed))
+		if c.byName[pattern] == nil && c.wildcards[pattern] == nil && pattern != AllPublished {
+			if len(patterns) > 1 || strings.HasSuffix(field, "s") {
+				field = fmt.Sprintf("%s[%d]", field, i)
+			}
+			return nil, c.unknown(field, typed)
+		}
+		if !slices.Contains(plain, pattern) {
+			plain = append(plain, pattern)
+		}
+	}
+	return plain, nil
+}
+
+func (c *catalog) unknown(field, typed string) error {
+	message := fmt.Sprintf("%.80q is not a known event type", typed)
+	known := slices.Concat(slices.Sorted(maps.Keys(c.byName)), slices.Sorted(maps.Keys(c.wildcards)))
+	if !strings.Contains(typed, "*") {
+		known = known[:len(c.byName)]
+	}
+	if len(known) > 0 {
+		message += fmt.Sprintf("; did you mean %q?", nearest(strings.ToLower(typed[:min(len(typed), maxName)]), known))
+	}
+	return &Error{Kind: ErrInvalid, Code: "unsupported_event_type", Field: field, Message: message}
+}
+
+// expand replaces the wildcards among normalized patterns by their types.
+func (c *catalog) expand(patterns []string) (types []string) {
+	for _, pattern := range patterns {
+		if strings.HasSuffix(pattern, "*") {
+			types = append(types, c.wildcards[pattern]...)
+		} else {
+			types = append(types, pattern)
+		}
+	}
+	return types
+}
+
+// CatalogEntry is an event type that the pipeline knows.
+type CatalogEntry struct {
+	EventType
+	// Published is true for a type of the host's own events, and false for a
+	// classifier's.
+	Published bool
+}
+
+// Catalog lists the event types: the classifiers' in order, then the host's own.
+func (p *Pipeline) Catalog() []CatalogEntry {
+	entries := make([]CatalogEntry, len(p.catalog.entries))
+	for i, e := range p.catalog.entries {
+		entries[i] = CatalogEntry{e.EventType, e.published}
+	}
+	return entries
+}

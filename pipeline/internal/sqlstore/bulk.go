@@ -1,0 +1,88 @@
+package sqlstore
+
+import (
+	"fmt"
+	"strings"
+)
+
+// bulk gathers rows for one statement. A cell is an int64, a string that has
+// been through text, or a []byte that is not nil.
+type bulk struct {
+	width int
+	cells []any
+}
+
+func (b *bulk) add(row ...any) {
+	b.width = len(row)
+	b.cells = append(b.cells, row...)
+}
+
+// execBulk runs a statement in which {rows} stands for the gathered rows, as a
+// query with the columns column1, column2 and so on. It returns how many rows
+// it changed.
+func (t *Tx) execBulk(query string, b bulk) (changed int64, err error) {
+	if len(b.cells) == 0 {
+		return 0, nil
+	}
+	if t.db.postgres {
+		return t.execArrays(query, b)
+	}
+	// A few fixed sizes, so that each is prepared once.
+	cells := b.cells
+	for _, rows := range []int{64, 8, 1} {
+		size := rows * b.width
+		if len(cells) < size {
+			continue
+		}
+		statement := t.db.withValues(query, b.width, rows)
+		for ; len(cells) >= size; cells = cells[size:] {
+			n, err := t.execRaw(statement, cells[:size])
+			if err != nil {
+				return 0, err
+			}
+			changed += n
+		}
+	}
+	return changed, nil
+}
+
+func (db *DB) withValues(query string, width, rows int) string {
+	type shape struct {
+		query string
+		rows  int
+	}
+	if done, ok := db.queries.Load(shape{query, rows}); ok {
+		return done.(string)
+	}
+	row := "(?" + strings.Repeat(",?", width-1) + ")"
+	out := strings.Replace(db.translate(query), "{rows}", "VALUES "+row+strings.Repeat(","+row, rows-1), 1)
+	db.queries.Store(shape{query, rows}, out)
+	return out
+}
+
+// execArrays sends each column as one array.
+func (t *Tx) execArrays(query string, b bulk) (int64, error) {
+	arrays, params, names := make([]any, b.width), make([]string, b.width), make([]string, b.width)
+	for i, cell := range b.cells[:b.width] {
+		var kind string
+		switch cell.(type) {
+		case int64:
+			kind, arrays[i] = "bigint", columnOf[int64](b, i)
+		case string:
+			kind, arrays[i] = "text", columnOf[string](b, i)
+		default:
+			kind, arrays[i] = "bytea", columnOf[[]byte](b, i)
+		}
+		params[i], names[i] = fmt.Sprintf("$%d::%s[]", i+1, kind), fmt.Sprintf("column%d", i+1)
+	}
+	rows := fmt.Sprintf("SELECT * FROM unnest(%s) AS r(%s)", strings.Join(params, ", "), strings.Join(names, ", "))
+	return t.execRaw(strings.Replace(t.db.translate(query), "{rows}", rows, 1), arrays)
+}
+
+func columnOf[T any](b bulk, index int) []T {
+	values := make([]T, 0, len(b.cells)/b.width)
+	for i := index; i < len(b.cells); i += b.width {
+		values = append(values, b.cells[i].(T))
+	}
+	return values
+}

@@ -1,0 +1,139 @@
+package sqlstore
+
+import (
+	"database/sql"
+	"time"
+)
+
+// Status is the state of a delivery.
+type Status int64
+
+// The states. SQLite stores 0 and 1 in no bytes, so that the usual change, from
+// pending to delivered, rewrites a row in place.
+const (
+	Pending Status = iota
+	Delivered
+	Retrying
+	Failed
+)
+
+func (s Status) waiting() bool { return s == Pending || s == Retrying }
+
+func waitingStatuses() []int64 { return []int64{int64(Pending), int64(Retrying)} }
+
+// Job is a waiting delivery, with what an attempt needs.
+type Job struct {
+	ID                 int64
+	Status             Status
+	Attempts, Failures int
+	Stamp              int64
+	DueAt              time.Time
+	Event              Event
+	// First is the target of the first attempt, if there has been one.
+	First Target
+}
+
+// maxJobBytes bounds the payloads that one read holds in memory.
+const maxJobBytes = 512 << 10
+
+const (
+	selectJob = "SELECT d.id, d.status, d.attempts, d.failures, d.stamp, d.due_at, e.id, e.body FROM "
+	joinEvent = " CROSS JOIN xrn_events e WHERE e.seq = d.event "
+)
+
+func (t *Tx) jobs(limit int, query string, args ...any) ([]Job, error) {
+	jobs, size := make([]Job, 0, limit), 0
+	err := t.each(func(rows *sql.Rows) error {
+		jobs = append(jobs, Job{})
+		j := &jobs[len(jobs)-1]
+		var status, attempts, failures int64
+		if err := rows.Scan(&j.ID, &status, &attempts, &failures, &j.Stamp, moment{&j.DueAt}, &j.Event.ID, eventBody{&j.Event}); err != nil {
+			return err
+		}
+		j.Status, j.Attempts, j.Failures = Status(status), int(attempts), int(failures)
+		if size += len(j.Event.Payload); size > maxJobBytes {
+			return errEnough
+		}
+		return nil
+	}, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	return jobs, t.addFirstTargets(jobs)
+}
+
+func (t *Tx) addFirstTargets(jobs []Job) error {
+	var ids []int64
+	for i := range jobs {
+		if jobs[i].Attempts > 0 {
+			ids = append(ids, jobs[i].ID)
+		}
+	}
+	if len(ids) == 0 {
+		return nil
+	}
+	targets := make(map[int64]Target, len(ids))
+	err := t.each(func(rows *sql.Rows) error {
+		var id int64
+		var target Target
+		err := rows.Scan(&id, &target.ID, &target.URL, &target.Format)
+		targets[id] = target
+		return err
+	}, `SELECT a.delivery, g.id, g.url, g.format FROM xrn_attempts a CROSS JOIN xrn_targets g
+		WHERE a.delivery {in} AND a.number = 1 AND g.id = a.target`, ids)
+	for i := range jobs {
+		jobs[i].First = targets[jobs[i].ID]
+	}
+	return err
+}
+
+// PendingJobs returns a subscription's next pending deliveries after an id, in
+// order. Large payloads make it return fewer than limit, but never none.
+func (t *Tx) PendingJobs(subscription, after int64, limit int) ([]Job, error) {
+	return t.jobs(limit, selectJob+"xrn_deliveries d"+joinEvent+"AND d.subscription = ? AND d.status = 0 AND {id} > ? ORDER BY {id} LIMIT ?",
+		subscription, after, limit)
+}
+
+// Jobs returns those of the deliveries that are still waiting, in order. Large
+// payloads make it return only the first of them.
+func (t *Tx) Jobs(ids []int64) ([]Job, error) {
+	return t.jobs(len(ids), selectJob+"xrn_deliveries d"+joinEvent+"AND d.id {in} AND d.status + 0 IN (0, 2) ORDER BY d.id", ids)
+}
+
+// Retry is a delivery's next attempt.
+type Retry struct {
+	ID    int64
+	DueAt time.Time
+}
+
+// Retries returns a subscription's retrying deliveries, soonest first.
+func (t *Tx) Retries(subscription int64, limit int) ([]Retry, error) {
+	return all(t, func(rows *sql.Rows, r *Retry) error { return rows.Scan(&r.ID, moment{&r.DueAt}) },
+		"SELECT id, due_at FROM xrn_deliveries WHERE subscription = ? AND status = 2 ORDER BY due_at LIMIT ?", subscription, limit)
+}
+
+// OldestJob returns a subscription's first waiting delivery, due or not, if it
+// has one.
+func (t *Tx) OldestJob(subscription int64) ([]Job, error) {
+	return t.jobs(1, selectJob+"xrn_deliveries d"+joinEvent+`AND d.id = (SELECT MIN(
+		(SELECT d.id FROM xrn_deliveries d WHERE d.subscription = ? AND d.status = s.value ORDER BY {id} LIMIT 1)) FROM {ints} s)`,
+		subscription, waitingStatuses())
+}
+
+// CountPending counts a subscription's pending deliveries, up to limit.
+func (t *Tx) CountPending(subscription int64, limit int) (int, error) {
+	return one(t, column[int], "SELECT count(*) FROM (SELECT 1 FROM xrn_deliveries d WHERE subscription = ? AND status = 0 ORDER BY {id} LIMIT ?) pending",
+		subscription, limit)
+}
+
+// SubscriptionsGiven returns the subscriptions of the deliveries in a range of ids.
+func (t *Tx) SubscriptionsGiven(after, upTo int64) ([]int64, error) {
+	return all(t, column[int64], "SELECT DISTINCT subscription + 0 FROM xrn_deliveries WHERE id > ? AND id <= ?", after, upTo)
+}
+
+// SubscriptionsWaiting returns the subscriptions that have a backlog: the
+// deleted ones, or the others.
+func (t *Tx) SubscriptionsWaiting(deleted bool) ([]int64, error) {
+	return all(t, column[int64], `SELECT s.seq FROM xrn_subscriptions s CROSS JOIN xrn_tallies c
+		WHERE s.deleted = ? AND c.owner = s.seq AND c.span = 0 AND c.start = 0 AND c.total > c.delivered + c.failed`, deleted)
+}

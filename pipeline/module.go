@@ -1,0 +1,65 @@
+package pipeline
+
+import (
+	"context"
+	"slices"
+
+	"go.uber.org/fx"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/retry"
+)
+
+// Classifiers is all of a pipeline's classifiers, in order, as [Module] provides them.
+type Classifiers []Classifier
+
+// Sinks is all of a pipeline's sinks, by name, as [Module] provides them.
+type Sinks map[string]Sink
+
+// Options is for options that depend on other parts of an fx application. If
+// the application provides it, [Module] applies it after its own arguments.
+type Options []Option
+
+// Module is the pipeline as an fx module. It provides [*Pipeline], which starts
+// and stops with the application, and shuts the application down with exit code
+// 1 if its source fails for good.
+//
+// It also provides each stage, as the options set it, for fx.Decorate or
+// fx.Replace to swap: [Store], [Source], [Classifiers], [Router], [Sinks] and
+// [retry.Policy].
+func Module(opts ...Option) fx.Option {
+	return fx.Module("xrnotify",
+		fx.Provide(
+			func(in provided) (*config, error) { return newConfig(slices.Concat(opts, in.Options)) },
+			func(c *config) (Store, Source, Classifiers, Router, Sinks, retry.Policy) {
+				return c.store, c.source, c.classifiers, c.router, c.sinks, c.policy
+			},
+			assemble,
+		),
+		fx.Invoke(bindLifecycle),
+	)
+}
+
+type provided struct {
+	fx.In
+	Options Options `optional:"true"`
+}
+
+// assemble takes the stages back from the container, which may have swapped them.
+func assemble(c *config, store Store, source Source, classifiers Classifiers, router Router, sinks Sinks, policy retry.Policy) (*Pipeline, error) {
+	c.store, c.source, c.classifiers, c.router, c.sinks, c.policy = store, source, classifiers, router, sinks, policy
+	return open(c)
+}
+
+func bindLifecycle(lifecycle fx.Lifecycle, app fx.Shutdowner, p *Pipeline) {
+	var r *run
+	lifecycle.Append(fx.Hook{
+		OnStart: func(ctx context.Context) (err error) {
+			r, err = p.start(ctx, func(err error) {
+				p.log.Error("the pipeline cannot go on", "error", err)
+				_ = app.Shutdown(fx.ExitCode(1)) // it fails only if a shutdown is under way
+			})
+			return err
+		},
+		OnStop: func(ctx context.Context) error { return r.stop(ctx) },
+	})
+}

@@ -1,0 +1,61 @@
+package pipeline
+
+import (
+	"context"
+
+	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/persist"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+)
+
+// topic returns the subscriber of the route handler.
+func (r *run) topic() (message.Subscriber, error) {
+	ctx := r.intake.ctx
+	trouble := persist.Trouble{Log: r.log, Doing: "route events"}
+	subscriber, err := r.db.Subscriber(sqlstore.Consumer{
+		Store: r.route,
+		Wait: func(idle bool, err error) {
+			if ctx.Err() != nil {
+				return
+			}
+			if err != nil {
+				persist.Sleep(ctx, trouble.Failed(err))
+				return
+			}
+			trouble.Worked()
+			r.routed.Set()
+			if idle {
+				r.queued.Wait(ctx, rescanEvery)
+			}
+		},
+	})
+	return stoppedBy{subscriber, ctx}, err
+}
+
+// stoppedBy is a subscriber that ends with its own context, ahead of the router.
+type stoppedBy struct {
+	message.Subscriber
+	ctx context.Context
+}
+
+func (s stoppedBy) Subscribe(_ context.Context, topic string) (<-chan *message.Message, error) {
+	return s.Subscriber.Subscribe(s.ctx, topic)
+}
+
+// route writes the event log and the deliveries, in the topic's transaction.
+func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Event) error {
+	routed, err := r.registry.match(tx, events, "")
+	if err != nil {
+		return err
+	}
+	tx.AfterCommit(func() {
+		for _, h := range r.hooks.list() {
+			for i := 0; h.EventRouted != nil && i < len(events); i++ {
+				h.EventRouted(Event(events[i]))
+			}
+		}
+	})
+	_, err = tx.StoreRouted(routed, sqlstore.Routing{Recent: r.unmatchedRetention > 0})
+	return err
+}
