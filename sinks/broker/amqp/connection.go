@@ -68,6 +68,16 @@ func (c *connection) drop() {
 	c.socket.Close()
 }
 
+// distrust draws the lesson from an error, and returns it. The library takes a
+// moment to notice a broken socket, in which many attempts could be spent.
+func (c *connection) distrust(err error) error {
+	c.declared.Store(false)
+	if _, broken := errors.AsType[net.Error](err); broken {
+		c.drop()
+	}
+	return err
+}
+
 func (c *connection) close() {
 	// Every success has been confirmed, so a failed goodbye loses nothing.
 	defer time.AfterFunc(closePatience, c.drop).Stop()
@@ -76,19 +86,14 @@ func (c *connection) close() {
 }
 
 // publish returns nil once the message is confirmed and has not been returned.
-func (c *connection) publish(ctx context.Context, exchange, routingKey string, msg amqp091.Publishing) (err error) {
+func (c *connection) publish(ctx context.Context, exchange, routingKey string, msg amqp091.Publishing) error {
 	// A broker that is silent for a whole attempt may be gone without a word.
 	defer context.AfterFunc(ctx, c.drop)()
 	ch, err := c.channel()
 	if err != nil {
 		return fmt.Errorf("open a channel: %w", err)
 	}
-	defer func() {
-		if err != nil {
-			c.declared.Store(false)
-		}
-		c.release(ch)
-	}()
+	defer c.release(ch)
 
 	const mandatory, immediate = true, false
 	confirm, err := ch.PublishWithDeferredConfirm(exchange, routingKey, mandatory, immediate, msg)
@@ -125,7 +130,9 @@ func (ch *channel) whyUnconfirmed() error {
 func (c *connection) channel() (*channel, error) {
 	select {
 	case ch := <-c.idle:
-		return ch, nil
+		if !ch.IsClosed() {
+			return ch, nil
+		}
 	default:
 	}
 	ch, err := c.amqp.Channel()

@@ -48,7 +48,7 @@ func (p *publisher) Publish(routingKey string, messages ...*message.Message) err
 			return err
 		}
 		if err := conn.publish(msg.Context(), p.config.Exchange, routingKey, publishing); err != nil {
-			return err
+			return conn.distrust(err)
 		}
 	}
 	return nil
@@ -81,7 +81,7 @@ func (p *publisher) connection(ctx context.Context) (*connection, error) {
 	}
 	defer context.AfterFunc(ctx, conn.drop)()
 	if err := declare(conn.amqp, p.config); err != nil {
-		return nil, err
+		return nil, conn.distrust(err)
 	}
 	conn.declared.Store(true)
 	return conn, nil

@@ -22,7 +22,8 @@ import (
 )
 
 const (
-	startPatience = 3 * time.Second
+	// startPatience outlasts the three seconds that RabbitMQ takes to refuse a password.
+	startPatience = 5 * time.Second
 	maxName       = 255
 )
 

@@ -1,0 +1,9 @@
+const { createHmac } = require('node:crypto');
+const { same } = require('./same');
+
+module.exports = function verify(headers, rawBody, secret) {
+  const mac = createHmac('sha256', secret).update(rawBody).digest('hex');
+  if (!same(headers['x-webhook-signature'], mac)) return null;
+  const event = JSON.parse(rawBody);
+  return { key: `${event.eventType} ${event.entityId} ${event.timestamp}`, data: event.data };
+};
