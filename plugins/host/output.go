@@ -110,6 +110,8 @@ func parseRecord(line string) (level slog.Level, message string, attrs []slog.At
 		case key == slog.LevelKey || key == slog.MessageKey || key == slog.TimeKey:
 		case value[0] == '"' && json.Unmarshal(value, &text) == nil:
 			attrs = append(attrs, slog.String(key, text))
+		case value[0] == '-' || '0' <= value[0] && value[0] <= '9':
+			attrs = append(attrs, slog.Any(key, json.Number(value)))
 		default:
 			attrs = append(attrs, slog.Any(key, value))
 		}
