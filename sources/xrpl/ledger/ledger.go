@@ -65,7 +65,7 @@ func readLedger(reply Value) (*Ledger, error) {
 	}
 	index, _ := header.first("ledger_index", "seqNum").or(reply.first("ledger_index", "ledger_current_index")).Uint32()
 	validated := reply.Get("validated").or(header.Get("validated"))
-	if validated.isFalse() || header.Get("closed").isFalse() || reply.Get("ledger_current_index").Exists() {
+	if validated.denies() || header.Get("closed").denies() || reply.Get("ledger_current_index").Exists() {
 		return nil, fmt.Errorf(`ledger %d is %w: ask the server again once its reply says "validated": true`, index, ErrUnvalidated)
 	}
 	if index == 0 {

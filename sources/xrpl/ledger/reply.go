@@ -69,7 +69,7 @@ func readAny(root Value, holder pipeline.Record) ([]*Transaction, error) {
 		}
 		return transactions, nil
 	case reply.Get("transactions").IsArray():
-		if reply.Get("validated").isFalse() {
+		if reply.Get("validated").denies() {
 			return nil, fmt.Errorf(`the reply is %w: ask the server for "account_tx" with "ledger_index_max": -1`, ErrUnvalidated)
 		}
 		return readEach(reply.Get("transactions"), "transactions", holder)

@@ -57,11 +57,11 @@ func readTransaction(item Value, advice string) (Transaction, error) {
 	}
 	tx.Hash = readHash(hash)
 	name := "the transaction"
-	if validated.isFalse() || !tx.Meta.IsObject() {
+	if validated.denies() || !tx.Meta.IsObject() {
 		if tx.Hash != "" {
 			name = "transaction " + tx.Hash
 		}
-		if validated.isFalse() {
+		if validated.denies() {
 			return tx, fmt.Errorf(`%s is %w: ask the server again once its reply says "validated": true`, name, ErrUnvalidated)
 		}
 		return tx, fmt.Errorf("%s has no metadata in JSON: %s", name, advice)

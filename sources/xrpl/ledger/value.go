@@ -109,8 +109,10 @@ func (v Value) lead() byte {
 	return v.doc.text[v.doc.spans[v.at].start]
 }
 
-func (v Value) isTrue() bool  { return v.lead() == 't' }
-func (v Value) isFalse() bool { return v.lead() == 'f' }
+func (v Value) isTrue() bool { return v.lead() == 't' }
+
+// denies reports whether a flag is present and anything but true.
+func (v Value) denies() bool { return v.Exists() && !v.isTrue() }
 
 // first returns the first of the named fields that exists.
 func (v Value) first(names ...string) Value {
