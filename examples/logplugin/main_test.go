@@ -1,0 +1,34 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"log/slog"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
+	"github.com/xrnotifyd/xrnotify/plugins/host"
+)
+
+func TestEachEventIsInTheHostsLog(t *testing.T) {
+	program := filepath.Join(t.TempDir(), "logplugin.exe")
+	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	var log bytes.Buffer
+	sink, err := host.New(host.Config{Name: "log", Path: program, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := sink.Start(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	d := pipelinetest.Delivery(1)
+	_, err = sink.Deliver(t.Context(), d)
+	if err := errors.Join(err, sink.Close()); err != nil || !strings.Contains(log.String(), "event_id="+d.Event.ID) {
+		t.Errorf("got %v, and the log:\n%s", err, &log)
+	}
+}

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
+	"github.com/xrnotifyd/xrnotify/signing"
+	"github.com/xrnotifyd/xrnotify/sinks/webhook"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
+)
+
+var us, them, issuer = xrpltest.Address("exchange"), xrpltest.Address("customer"), xrpltest.Address("gateway")
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// startReceiver returns the built program's URL, and a function that ends it
+// and returns the credits it printed.
+func startReceiver(t *testing.T, secret string) (url string, stop func() string) {
+	program := filepath.Join(t.TempDir(), "receiver.exe")
+	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	var credits bytes.Buffer
+	cmd := exec.Command(program, "-listen", "127.0.0.1:0", "-account", us, "-currency", "USD", "-issuer", issuer)
+	cmd.Env, cmd.Stdout = append(os.Environ(), "WEBHOOK_SECRET="+secret), &credits
+	log, _ := cmd.StderrPipe()
+	must(t, cmd.Start())
+	stop = func() string {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+		return credits.String()
+	}
+	t.Cleanup(func() { stop() })
+	line, err := bufio.NewReader(log).ReadString('\n')
+	must(t, err)
+	_, url, _ = strings.Cut(strings.TrimSpace(line), "listening on ")
+	return url, stop
+}
+
+// eventsOf has the simulated server make the payments, a ledger for each.
+func eventsOf(t *testing.T, payments ...xrpltest.Payment) (events []pipeline.Event) {
+	g := xrpltest.NewGenerator(xrpltest.GeneratorConfig{FirstIndex: 90_000_001, Transactions: xrpltest.ScriptedOnly})
+	var ledgers []xrpltest.Ledger
+	for _, p := range payments {
+		_, err := g.Pay(p)
+		must(t, err)
+		ledgers = append(ledgers, g.Next())
+	}
+	server, err := xrpltest.NewServer(xrpltest.ServerConfig{}, ledgers...)
+	must(t, err)
+	defer server.Close()
+	source, err := xrpl.New(xrpl.Config{URLs: []string{server.URL()}})
+	must(t, err)
+	must(t, source.ReadRange(t.Context(), 90_000_001, 90_000_000+uint64(len(ledgers)), func(b pipeline.Batch) error {
+		for _, record := range b.Records {
+			found, err := xrplevents.New().Classify(t.Context(), record)
+			must(t, err)
+			events = append(events, found...)
+		}
+		return nil
+	}))
+	return events
+}
+
+func TestOnlyRealDepositsAreCreditedAndOnce(t *testing.T) {
+	secret := signing.NewSecret()
+	url, stop := startReceiver(t, secret)
+	sink, err := webhook.New(webhook.Config{AllowPrivateTargets: true})
+	must(t, err)
+	defer sink.Close()
+	send := func(e pipeline.Event, secret string) error {
+		d := pipelinetest.Delivery(1)
+		d.Event, d.Endpoint = e, pipeline.Endpoint{URL: url, Secret: secret}
+		_, err := sink.Deliver(t.Context(), d)
+		return err
+	}
+
+	events := eventsOf(t,
+		xrpltest.Payment{From: them, To: us, Amount: "1000000", Delivered: "1", DestinationTag: new(uint32(0))},
+		xrpltest.Payment{From: them, To: us, Amount: "2.5", Currency: "USD", Issuer: issuer},
+		xrpltest.Payment{From: them, To: us, Amount: "3", Currency: "USD", Issuer: xrpltest.Address("forger")},
+		xrpltest.Payment{From: them, To: us, Amount: "4", Currency: "EUR", Issuer: issuer},
+		xrpltest.Payment{From: us, To: them, Amount: "5"},
+	)
+	for _, e := range append(events, events...) {
+		must(t, send(e, secret))
+	}
+	deposit := pipelinetest.Delivery(2).Event
+	deposit.Payload = []byte(`{"receiver":"` + us + `","amount":"6"}`)
+	must(t, send(deposit, secret)) // from testnet
+	deposit.Network = "mainnet"
+	if send(deposit, signing.NewSecret()) == nil {
+		t.Error("a forged request was taken")
+	}
+	if got := stop(); got != "credit 1 drops to tag 0\ncredit 2.5 USD to no tag\n" {
+		t.Errorf("got:\n%s", got)
+	}
+}
