@@ -126,7 +126,7 @@ func (t *Tx) deliveriesOfEvent(q DeliveryQuery, tenant int64, types, statuses []
 		events = append(events, e.Seq)
 	}
 	// "+ 0" leaves the planner only the index by event.
-	return all(t, column[int64], `SELECT id FROM xrn_deliveries WHERE event {in} AND tenant + 0 = ? AND ? IN (0, subscription)
+	return all(t, column[int64], `SELECT id FROM xrn_deliveries WHERE event {in} AND tenant + 0 = ? AND CAST(? AS BIGINT) IN (0, subscription)
 		AND type + 0 {in} AND status + 0 {in} AND id + 0 >= ? AND id + 0 < ? ORDER BY id + 0 DESC LIMIT ?`,
 		events, tenant, q.Subscription, types, statuses, q.From, q.Before, limit)
 }

@@ -52,7 +52,7 @@ func (t *Tx) Replays(tenant string, subscription, before int64, limit int) ([]Re
 	if err != nil {
 		return nil, err
 	}
-	return all(t, scanReplay, selectReplay+"WHERE r.tenant = ? AND r.seq < ? AND ? IN (0, r.subscription) ORDER BY r.seq DESC LIMIT ?",
+	return all(t, scanReplay, selectReplay+"WHERE r.tenant = ? AND r.seq < ? AND CAST(? AS BIGINT) IN (0, r.subscription) ORDER BY r.seq DESC LIMIT ?",
 		id, before, subscription, limit)
 }
 

@@ -1,0 +1,83 @@
+package postgres_test
+
+import (
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"go.uber.org/goleak"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
+	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func TestConformance(t *testing.T) {
+	pipelinetest.TestStore(t, func(t *testing.T) pipeline.Store { return postgres.URL(pipelinetest.PostgresURL(t)) })
+}
+
+func connect(t *testing.T, url string) *pgxpool.Pool {
+	pool := rig.Must(pgxpool.New(t.Context(), url))(t)
+	t.Cleanup(pool.Close)
+	return pool
+}
+
+func TestNodesThatStartTogetherMigrateOnce(t *testing.T) {
+	t.Parallel()
+	url := pipelinetest.PostgresURL(t)
+	var wg sync.WaitGroup
+	for range 6 {
+		wg.Go(func() {
+			p, err := pipeline.New(pipeline.WithStore(postgres.URL(url)))
+			if err == nil {
+				err = p.Close()
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	pool := connect(t, url)
+	var applied int
+	rig.Check(t, pool.QueryRow(t.Context(), "SELECT count(*) FROM xrn_migrations WHERE version_id = 1").Scan(&applied))
+	rig.Equal(t, "times that the first migration was applied", applied, 1)
+
+	rig.Must(pool.Exec(t.Context(), "INSERT INTO xrn_migrations (version_id, is_applied) VALUES (9999, true)"))(t)
+	if _, err := pipeline.New(pipeline.WithStore(postgres.URL(url))); err == nil || !strings.Contains(err.Error(), "newer than") {
+		t.Errorf("a newer database gave %v", err)
+	}
+}
+
+func TestPublishingTransactionsMayCommitOutOfOrder(t *testing.T) {
+	t.Parallel()
+	pool := connect(t, pipelinetest.PostgresURL(t)+"&pool_max_conns=8")
+	sink := &pipelinetest.Recorder{}
+	node := rig.Start(t, pipeline.WithStore(postgres.Pool(pool)), pipeline.WithSink("sink", sink), pipeline.WithCatalog(pipeline.EventType{Name: "order.paid"}),
+		pipeline.Subscribe("orders", pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"order.paid"}}}))
+	begin := func(id string) postgres.Tx {
+		tx := postgres.Tx{Tx: rig.Must(pool.Begin(t.Context()))(t)}
+		rig.Must(node.PublishTx(t.Context(), tx, pipeline.HostEvent{ID: id, Type: "order.paid", Payload: struct{}{}}))(t)
+		return tx
+	}
+	first, second, third := begin("first"), begin("second"), begin("third")
+	for i, tx := range []postgres.Tx{third, first, second} {
+		rig.Check(t, tx.Commit(t.Context()))
+		sink.Wait(t, i+1)
+	}
+	rig.Equal(t, "received", rig.IDs(sink.Events()), "third first second")
+	node.Stop()
+	rig.Check(t, pool.Ping(t.Context())) // the host's pool stays open
+}
+
+func TestNoErrorShowsThePassword(t *testing.T) {
+	for _, url := range []string{"postgres://me:hunter2@127.0.0.1:1/x", "postgres://me:hunter2%zz@127.0.0.1:1/x", "postgres://me:hunter2@127.0.0.1:1/x?pool_max_conns=many"} {
+		if _, err := pipeline.New(pipeline.WithStore(postgres.URL(url))); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
