@@ -94,7 +94,9 @@ func (l Ledger) render(v view) []byte {
 		}
 		out = append(out, ']')
 	}
-	out = append(out, strings.Repeat(" ", v.padding)...)
+	if v.padding > 0 {
+		out = fmt.Appendf(out, `,"padding":["%s"]`, strings.Repeat("0", v.padding))
+	}
 	return fmt.Appendf(out, `},"ledger_hash":%q,"ledger_index":%d,"validated":%t}`, l.hash, l.index, !v.unvalidated)
 }
 
