@@ -51,7 +51,7 @@ func (in *instance) deliver(ctx context.Context, d pipeline.Delivery) (pipeline.
 func (in *instance) explain(ctx context.Context, err error) error {
 	switch code := status.Code(err); {
 	case code == codes.DeadlineExceeded || errors.Is(ctx.Err(), context.DeadlineExceeded):
-		return fmt.Errorf("timeout: no answer in time: %w", context.DeadlineExceeded)
+		return fmt.Errorf("no answer in time: %w", context.DeadlineExceeded)
 	case ctx.Err() != nil:
 		return fmt.Errorf("stopped waiting for an answer: %w", ctx.Err())
 	case code == codes.Unavailable || code == codes.Canceled:

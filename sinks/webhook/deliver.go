@@ -89,7 +89,7 @@ func (s *Sink) send(request *http.Request, body []byte) (*http.Response, error) 
 func explain(ctx context.Context, err error) error {
 	switch {
 	case errors.Is(ctx.Err(), context.DeadlineExceeded):
-		return fmt.Errorf("timeout: no answer in time: %w", ctx.Err())
+		return fmt.Errorf("no answer in time: %w", ctx.Err())
 	case ctx.Err() != nil:
 		return fmt.Errorf("stopped waiting for an answer: %w", ctx.Err())
 	case errors.Is(err, io.EOF):

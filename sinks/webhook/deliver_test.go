@@ -129,7 +129,7 @@ func TestErrorsSayWhatHappenedAndHoldNoToken(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 	defer cancel()
 	silent := startReceiver(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
-	if _, err := newSink(t, local).Deliver(ctx, delivery(silent.URL, "")); !errors.Is(err, context.DeadlineExceeded) || !strings.Contains(err.Error(), "timeout") {
+	if _, err := newSink(t, local).Deliver(ctx, delivery(silent.URL, "")); !errors.Is(err, context.DeadlineExceeded) || !strings.Contains(err.Error(), "no answer in time") {
 		t.Errorf("got %v", err)
 	}
 }
