@@ -193,6 +193,9 @@ func requireLedgers(t testing.TB, got []pipeline.Batch, want []xrpltest.Ledger) 
 		t.Fatalf("got %d ledgers, want %d", len(got), len(want))
 	}
 	for i, l := range want {
+		if !got[i].Time.Equal(l.CloseTime()) {
+			t.Errorf("batch %d has the time %s, want %s", i, got[i].Time, l.CloseTime())
+		}
 		if got[i].Checkpoint != checkpointAt(l) || !slices.Equal(idsOf(got[i]), l.TransactionHashes()) {
 			t.Fatalf("batch %d is %+v with %v, want %+v with %v", i, got[i].Checkpoint, idsOf(got[i]), checkpointAt(l), l.TransactionHashes())
 		}

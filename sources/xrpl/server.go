@@ -26,7 +26,6 @@ type server struct {
 type fetched struct {
 	pipeline.Batch
 	parentHash string
-	closeTime  time.Time
 	size       int
 }
 
@@ -93,9 +92,12 @@ func (s *server) verify(reply *rpc.Reply, index uint64, network string) (*fetche
 		return nil, flawf("it sent no transactions for a ledger whose transaction_hash is not zero")
 	}
 	return &fetched{
-		Batch:      pipeline.Batch{Records: l.Records(network), Checkpoint: pipeline.Checkpoint{LedgerIndex: index, Hash: l.Hash}},
+		Batch: pipeline.Batch{
+			Records:    l.Records(network),
+			Checkpoint: pipeline.Checkpoint{LedgerIndex: index, Hash: l.Hash},
+			Time:       l.CloseTime,
+		},
 		parentHash: l.ParentHash,
-		closeTime:  l.CloseTime,
 		size:       len(reply.Body),
 	}, nil
 }

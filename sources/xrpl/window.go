@@ -149,7 +149,7 @@ func (s *session) accept() {
 		if slot.mend != nil {
 			got.keepOnlyAfter(slot.mend.transactions)
 		} else {
-			s.next, s.parentHash, s.parentClosed = slot.index+1, got.Checkpoint.Hash, got.closeTime
+			s.next, s.parentHash, s.parentClosed = slot.index+1, got.Checkpoint.Hash, got.Time
 		}
 		s.acceptedAt, s.servedBy = time.Now(), l
 		s.ready = append(s.ready, got)
