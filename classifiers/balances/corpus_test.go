@@ -11,8 +11,8 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
 
-// impossible is a recording that was edited for another project's tests: a
-// failed payment that takes 90 XRP from its destination. It gives no change.
+// impossible has metadata that no server can have written: a failed payment
+// that takes 90 XRP from its destination. It must give no change.
 const impossible = "EB5933399A49541B65552C5B5959AEECC520D10B946EC30F5A39B9EAA16C7D56"
 
 // No XRP appears or vanishes but the fee: what accounts gain, entries release.

@@ -46,6 +46,10 @@ func scanFile(ctx context.Context, path, network string) iter.Seq2[pipeline.Batc
 			return
 		}
 		defer file.Close()
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+			yield(pipeline.Batch{}, fmt.Errorf("%s: the file is empty, as a failed download leaves it: save it again, or remove it", path))
+			return
+		}
 		// Closing is what ends a read that waits on a pipe.
 		defer context.AfterFunc(ctx, func() { _ = file.Close() })()
 		Scan(file, path, network)(yield)

@@ -57,7 +57,7 @@ func (f *feed) Emit(_ context.Context, batches ...pipeline.Batch) error {
 func TestAFolderIsReadInTheOrderOfItsNames(t *testing.T) {
 	ledgers, err := collect(ledgerfile.ScanPath(folderOf(t, map[string]string{
 		"l9.JSON": saved(1, 1), "l10.json.gz": zipped(saved(2, 1)), "l010b.txt": "\n[" + saved(3, 1) + "]", "more/1.jsonl": saved(4, 1),
-		"README.md": "[a link](x)", ".hidden.json": "rubbish", "empty.json": "",
+		"README.md": "[a link](x)", ".hidden.json": "rubbish", "none.json": "[]",
 	}), ""))
 	if err != nil || !slices.Equal(ledgers, []uint64{1, 2, 3, 4}) {
 		t.Errorf("got %v and %v", ledgers, err)
@@ -65,7 +65,10 @@ func TestAFolderIsReadInTheOrderOfItsNames(t *testing.T) {
 }
 
 func TestAPathWithNothingToReadIsAnError(t *testing.T) {
-	folder := folderOf(t, map[string]string{"notes.md": "hello"})
+	folder := folderOf(t, map[string]string{"notes.md": "hello", "failed": ""})
+	if _, err := collect(ledgerfile.ScanPath(filepath.Join(folder, "failed"), "")); err == nil || !strings.Contains(err.Error(), "failed: the file is empty") {
+		t.Errorf("an empty file gave %v", err)
+	}
 	if _, err := collect(ledgerfile.ScanPath(folder, "")); err == nil || !strings.Contains(err.Error(), folder+": the folder holds no ledger files") {
 		t.Errorf("an empty folder gave %v", err)
 	}

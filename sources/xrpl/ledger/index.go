@@ -8,7 +8,7 @@ const bytesPerSpan = 30
 
 // index locates every value in data. Its result means something only if data
 // is valid JSON, which is the library's job to say; trusting that makes it
-// three times as fast as a general tokenizer.
+// much faster than a general tokenizer.
 func index(data []byte) (spans []span, unescaped []byte, err error) {
 	var (
 		open        [MaxDepth]int

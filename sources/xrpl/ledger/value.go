@@ -82,7 +82,7 @@ func (v Value) Uint32() (uint32, bool) {
 			return 0, false
 		}
 		s := &v.doc.spans[v.at]
-		digits = v.doc.text[s.start:s.end]
+		digits = strings.TrimSuffix(v.doc.text[s.start:s.end], ".0") // as data tools save it
 	}
 	n, err := strconv.ParseUint(digits, 10, 32)
 	if err != nil {

@@ -68,7 +68,7 @@ func FuzzParse(f *testing.F) {
 
 func TestOnlyWholeNumbersOf32BitsAreRead(t *testing.T) {
 	for text, want := range map[string]bool{
-		`4294967295`: true, `"4294967295"`: true,
+		`4294967295`: true, `"4294967295"`: true, `4294967295.0`: true,
 		`4294967296`: false, `-1`: false, `1.5`: false, `"x"`: false, `""`: false, `null`: false, `true`: false, `[1]`: false,
 	} {
 		root, err := parse([]byte(`{"n":` + text + `}`))
