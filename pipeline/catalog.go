@@ -48,16 +48,13 @@ func newCatalog(classifiers []Classifier, published []EventType) (*catalog, erro
 	// A family of ledger events stays just that: "payment.*" must never bring a
 	// host's "payment.completed" to a receiver that credits deposits.
 	taken := maps.Clone(c.wildcards)
-	for _, t := range published {
+	for i, t := range published {
 		entry, wildcards := &catalogEntry{EventType: t, published: true}, []string{AllPublished}
 		if taken[family(t.Name)] == nil {
 			wildcards = append(wildcards, family(t.Name))
 		}
 		if err := c.add(entry, wildcards...); err != nil {
-			return nil, err
-		}
-		if err := entry.compileSchema(); err != nil {
-			return nil, fmt.Errorf("the event type %q: %w", t.Name, err)
+			return nil, &DeclarationError{IsEventType: true, Index: i, Name: t.Name, Err: err}
 		}
 	}
 	return c, nil
@@ -78,6 +75,11 @@ func (c *catalog) add(e *catalogEntry, wildcards ...string) error {
 		return fmt.Errorf("the event type %q is declared twice", e.Name)
 	case len(e.Sample) > 0 && (!json.Valid(e.Sample) || bytes.TrimSpace(e.Sample)[0] != '{'):
 		return fmt.Errorf("the event type %q: the sample is not a JSON object", e.Name)
+	}
+	if e.published {
+		if err := e.compileSchema(); err != nil {
+			return fmt.Errorf("the event type %q: %w", e.Name, err)
+		}
 	}
 	c.entries, c.byName[e.Name] = append(c.entries, e), e
 	for _, wildcard := range wildcards {
@@ -166,4 +168,16 @@ func (p *Pipeline) Catalog() []CatalogEntry {
 		entries[i] = CatalogEntry{e.EventType, e.published}
 	}
 	return entries
+}
+
+// SelectTypes returns the classifiers' types that names and wildcards select, as
+// they would in [Match].Types. It is for a program that classifies without a
+// pipeline.
+func SelectTypes(patterns []string, classifiers ...Classifier) ([]string, error) {
+	c, err := newCatalog(classifiers, nil)
+	if err != nil {
+		return nil, err
+	}
+	patterns, err = c.normalize("types", patterns)
+	return c.expand(patterns), err
 }

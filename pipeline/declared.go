@@ -11,9 +11,11 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
 )
 
-// DeclarationError is a fault in a subscription made by [Subscribe] or [Handle].
+// DeclarationError is a fault in a subscription made by [Subscribe] or [Handle],
+// or in a type given to [WithCatalog].
 type DeclarationError struct {
-	// Index counts the declarations from 0, in the order of the options.
+	IsEventType bool
+	// Index counts the declarations of its kind from 0, in the order of the options.
 	Index int
 	Name  string
 	// Err is usually an [*Error], which names the field.
@@ -21,6 +23,9 @@ type DeclarationError struct {
 }
 
 func (e *DeclarationError) Error() string {
+	if e.IsEventType {
+		return e.Err.Error() // it names the type
+	}
 	return fmt.Sprintf("the subscription %q: %v", e.Name, e.Err)
 }
 

@@ -9,8 +9,13 @@ import (
 const (
 	// slowAfter failed attempts in a row leave a lane one attempt at a time.
 	slowAfter = 20
-	// sharedSlots bounds the attempts in flight beyond each lane's first.
-	sharedSlots = 1024
+	// A lane can always have one attempt in flight. It can have up to fairSlots
+	// while all lanes together have under crowded, and more while they have
+	// under busy. Endpoints that hang can thus take each other's extra slots,
+	// but it takes some two hundred of them to touch a healthy lane's fair ones.
+	fairSlots = 16
+	busy      = 1024
+	crowded   = 4096
 	// maxUnsettled bounds a lane's attempts that a crash would repeat.
 	maxUnsettled = 2048
 )
@@ -95,11 +100,11 @@ func (l *lane) limit() int {
 	return l.plan.MaxInFlight
 }
 
-// hasRoom lets a lane have no more attempts in flight than there are shared
-// slots still free. However many endpoints hang, they therefore leave free as
-// many slots as each of them has.
 func (l *lane) hasRoom() bool {
-	return l.unsettled < maxUnsettled && (l.inFlight == 0 || l.inFlight < min(l.limit(), sharedSlots-l.d.inFlight))
+	if l.inFlight >= l.limit() || l.unsettled >= maxUnsettled {
+		return false
+	}
+	return l.inFlight == 0 || l.d.inFlight < busy || (l.inFlight < fairSlots && l.d.inFlight < crowded)
 }
 
 // isItsTurn takes a token of the rate limit, or sets the timer for the next.
