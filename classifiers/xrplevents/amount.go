@@ -32,10 +32,19 @@ func (a Amount) IsXRP() bool { return a.Currency == "" && a.MPTIssuanceID == "" 
 
 // MarshalJSON implements [json.Marshaler].
 func (a Amount) MarshalJSON() ([]byte, error) {
-	if a.IsXRP() {
-		return fastjson.AppendEscape(make([]byte, 0, len(a.Value)+2), a.Value, 0), nil
+	// Written out because an offer has five amounts, and reflection showed.
+	const punctuation = 40
+	data := make([]byte, 0, punctuation+len(a.Currency)+len(a.Issuer)+len(a.MPTIssuanceID)+len(a.Value))
+	switch {
+	case a.IsXRP():
+		return fastjson.AppendEscape(data, a.Value, 0), nil
+	case a.MPTIssuanceID != "":
+		data = fastjson.AppendEscape(append(data, `{"mpt_issuance_id":`...), a.MPTIssuanceID, 0)
+	default:
+		data = fastjson.AppendEscape(append(data, `{"currency":`...), a.Currency, 0)
+		data = fastjson.AppendEscape(append(data, `,"issuer":`...), a.Issuer, 0)
 	}
-	return fastjson.Append(make([]byte, 0, 144), new(amountObject(a)), 0)
+	return append(fastjson.AppendEscape(append(data, `,"value":`...), a.Value, 0), '}'), nil
 }
 
 // UnmarshalJSON implements [json.Unmarshaler].

@@ -1,6 +1,8 @@
 package xrplevents
 
 import (
+	"cmp"
+
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/rules"
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/txn"
 )
@@ -139,15 +141,19 @@ func settingsChanged(line *txn.Node) bool {
 }
 
 // holderOf decides which side holds the token, which the ledger does not say:
-// the first sign that only one side shows settles it.
+// a balance settles it, and else the first sign that only one side shows.
 func holderOf(tx *txn.Tx, line *txn.Node) txn.Side {
+	_, before, after := line.LineBalance(txn.Low)
+	switch cmp.Or(after.Sign(), before.Sign()) {
+	case 1:
+		return txn.Low
+	case -1:
+		return txn.High
+	}
 	flags := line.Uint("Flags") | line.Previous.Uint("Flags")
 	actor, _ := tx.Value.Get("Account").Text()
-	signs := func(side txn.Side) [6]bool {
-		_, before, after := line.LineBalance(side)
+	signs := func(side txn.Side) [4]bool {
 		return [...]bool{
-			after.Sign() > 0,
-			before.Sign() > 0,
 			line.Amount(side.LimitField()).Value.Sign() != 0,
 			previousLimit(line, side).Value.Sign() != 0,
 			hasSet(flags, side.Other(), lineAuth|lineFreeze),
