@@ -1,0 +1,23 @@
+// Package v1 is the routes of the REST API, and the shapes that they take and give.
+package v1
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/rest"
+)
+
+// Face returns the routes. Without a metrics handler there is no /metrics.
+func Face(p *pipeline.Pipeline, version string, metrics http.Handler) rest.Face {
+	routes := slices.Concat(webhookRoutes(), deliveryRoutes(), eventRoutes(p), replayRoutes(), keyRoutes(), quarantineRoutes(), statusRoutes(p, version))
+	if metrics != nil {
+		routes = append(routes, rest.Delegate(rest.Route{Pattern: "GET /metrics", ID: "getMetrics", Summary: "Prometheus metrics", Access: rest.Operator}, metrics))
+	}
+	return rest.Face{Title: "XRNotify API", DocumentPath: "/openapi.json", Routes: routes}
+}
+
+type byID struct {
+	ID string `path:"id"`
+}
