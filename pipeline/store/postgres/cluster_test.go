@@ -1,0 +1,114 @@
+package postgres_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
+	"github.com/xrnotifyd/xrnotify/pipeline/store"
+	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
+)
+
+// deaf is a store behind a pooler that drops notifications.
+type deaf struct{ pipeline.Store }
+
+func (d deaf) Open(ctx context.Context) (*store.Database, error) {
+	db, err := d.Store.Open(ctx)
+	if err == nil {
+		db.Listen = func(ctx context.Context, _ string, _ func()) error {
+			<-ctx.Done()
+			return nil
+		}
+	}
+	return db, err
+}
+
+func startNode(t *testing.T, s pipeline.Store, chain *rig.Chain, sink pipeline.Sink) *rig.Node {
+	return rig.Start(t, pipeline.WithStore(s), pipeline.WithSource(chain), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink))
+}
+
+func subscribe(t *testing.T, node *rig.Node) string {
+	return rig.Must(node.CreateSubscription(t.Context(), pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"*"}}}))(t).ID
+}
+
+func TestAllNodesDeliverEvenWithoutNotifications(t *testing.T) {
+	t.Parallel()
+	url, chain := pipelinetest.PostgresURL(t), &rig.Chain{}
+	var sinks [2]pipelinetest.Recorder
+	first, second := startNode(t, deaf{postgres.URL(url)}, chain, &sinks[0]), startNode(t, deaf{postgres.URL(url)}, chain, &sinks[1])
+	subscribe(t, first)
+	subscribe(t, second)
+	pipelinetest.Eventually(t, "both nodes to deliver", func() bool {
+		chain.Close(rig.Payments(fmt.Sprint(chain.Height()), 1)...)
+		return len(sinks[0].Deliveries()) > 0 && len(sinks[1].Deliveries()) > 0
+	})
+	want := 2 * int64(chain.Height())
+	pipelinetest.Eventually(t, "the rest, and both to show the source", func() bool {
+		return rig.Must(second.Stats(t.Context(), pipeline.StatsQuery{}))(t).Counts == pipeline.Counts{Total: want, Delivered: want} &&
+			rig.Must(first.Status(t.Context()))(t).Source.State == pipeline.SourceFollowing && rig.Must(second.Status(t.Context()))(t).Source.Server == "toy"
+	})
+	rig.Equal(t, "attempts", int64(len(sinks[0].Attempts())+len(sinks[1].Attempts())), want)
+}
+
+func TestAFrozenNodeLosesItsLocksAndItsSay(t *testing.T) {
+	t.Parallel()
+	url, chain, sink := pipelinetest.PostgresURL(t), &rig.Chain{}, &pipelinetest.Recorder{}
+	// Leave a delivery waiting, with nobody running.
+	sink.FailWhen(func(ctx context.Context, _ pipeline.Delivery) error {
+		<-ctx.Done()
+		return ctx.Err()
+	})
+	setUp := rig.Start(t, pipeline.WithStore(postgres.URL(url)), pipeline.WithSource(chain), pipeline.WithClassifier(&rig.Classifier{}),
+		pipeline.WithSink("sink", sink), pipeline.WithDrainTimeout(0))
+	id := subscribe(t, setUp)
+	chain.Close(rig.Payments("a", 1)...)
+	pipelinetest.Eventually(t, "an attempt", func() bool { return len(sink.Attempts()) == 1 })
+	setUp.Stop()
+
+	// A node takes both leases, reads the delivery, and freezes inside a transaction.
+	frozen := rig.Must(sqlstore.New(t.Context(), rig.Must(postgres.URL(url).Open(t.Context()))(t), func() {}))(t)
+	defer frozen.Close()
+	var outcome sqlstore.Outcome
+	var source sqlstore.Source
+	rig.Check(t, frozen.Write(t.Context(), func(tx *sqlstore.Tx) error {
+		rig.Check(t, tx.Join(sqlstore.Node{ID: "frozen", Abilities: "{}"}, 2*time.Second))
+		s := rig.Must(tx.Subscription(id))(t)
+		rig.Equal(t, "leases", fmt.Sprint(rig.Must(tx.LeaseSource("frozen"))(t), len(rig.Must(tx.LeaseSubscriptions("frozen", []int64{s.Seq}))(t))), "true 1")
+		source = rig.Must(tx.Source())(t)
+		outcome = sqlstore.Outcome{
+			Job: &rig.Must(tx.PendingJobs(s.Seq, 0, 1))(t)[0], Subscription: s.Seq, Revision: s.Revision, Node: "frozen",
+			Attempt: sqlstore.Attempt{Number: 1, Target: s.Target, Error: "late"}, Next: sqlstore.Failed,
+		}
+		return nil
+	}))
+	sink.FailWhen(nil)
+	var node *rig.Node
+	err := frozen.Write(t.Context(), func(tx *sqlstore.Tx) error {
+		node = startNode(t, postgres.URL(url), chain, sink)
+		rig.Must(tx.Lock())(t)
+		chain.Close(rig.Payments("b", 1)...)
+		sink.Wait(t, 2)
+		return nil
+	})
+	if err == nil {
+		t.Error("the frozen node's transaction was left to commit")
+	}
+
+	done := pipeline.Counts{Total: 2, Delivered: 2}
+	counts := func() pipeline.Counts { return rig.Must(node.Stats(t.Context(), pipeline.StatsQuery{}))(t).Counts }
+	pipelinetest.Eventually(t, "the outcomes", func() bool { return counts() == done })
+	rig.Check(t, frozen.Write(t.Context(), func(tx *sqlstore.Tx) error {
+		rig.Must(tx.StoreOutcomes([]*sqlstore.Outcome{&outcome}, false))(t)
+		source.LedgerIndex = rig.Must(tx.Source())(t).LedgerIndex // even if it guessed the checkpoint
+		rig.Equal(t, "moving the checkpoint is refused", errors.Is(tx.Advance(source, sqlstore.Source{LedgerIndex: 99}), sqlstore.ErrSuperseded), true)
+		rig.Equal(t, "renewing is refused", errors.Is(tx.Renew("frozen", time.Hour), sqlstore.ErrExpired), true)
+		return nil
+	}))
+	rig.Equal(t, "counts after the late outcome", counts(), done)
+}
