@@ -3,12 +3,14 @@
 package terminal
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"strconv"
 	"strings"
 	"text/tabwriter"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Streams is a command's standard input, output and error.
@@ -47,4 +49,22 @@ func (s *Streams) Table(header []string, rows [][]string) error {
 		}
 	}
 	return w.Flush()
+}
+
+// SafeJSON returns the same JSON value with the characters that a terminal could
+// act on escaped. JSON itself escapes only those below U+0020.
+func SafeJSON(value []byte) []byte {
+	unsafe := func(r rune) bool { return r >= 0x7f && (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) }
+	if !bytes.ContainsFunc(value, unsafe) {
+		return value
+	}
+	var out []byte
+	for _, r := range string(value) {
+		if unsafe(r) {
+			out = fmt.Appendf(out, `\u%04x`, r)
+		} else {
+			out = utf8.AppendRune(out, r)
+		}
+	}
+	return out
 }

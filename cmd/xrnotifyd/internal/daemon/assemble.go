@@ -1,0 +1,193 @@
+// Package daemon wires the settings into a pipeline and its HTTP servers, with
+// nothing that another host could not use.
+package daemon
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/xrnotifyd/xrnotify/classifiers/balances"
+	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/catalogs"
+	"github.com/xrnotifyd/xrnotify/pipeline/route/celfilter"
+	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
+	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
+	"github.com/xrnotifyd/xrnotify/sources/ledgerfile"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl"
+)
+
+// Classifiers returns the daemon's classifiers, in order.
+func Classifiers() []pipeline.Classifier {
+	return []pipeline.Classifier{xrplevents.New(), balances.New()}
+}
+
+// IsPostgres reports whether --db names a server rather than a file.
+func IsPostgres(db string) bool {
+	return strings.HasPrefix(db, "postgres://") || strings.HasPrefix(db, "postgresql://")
+}
+
+// Store returns the store that --db names.
+func Store(c *config.Config) (pipeline.Store, error) {
+	switch {
+	case IsPostgres(c.DB):
+		return postgres.URL(c.DB), nil
+	case strings.Contains(c.DB, "://"):
+		return nil, c.At("db", errors.New("must be a file's path or a postgres:// URL"))
+	}
+	return sqlite.File(c.DB), nil
+}
+
+// Logger returns the logger that the settings ask for.
+func Logger(s config.Settings, to io.Writer) *slog.Logger {
+	options := &slog.HandlerOptions{Level: s.LogLevel}
+	if s.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(to, options))
+	}
+	return slog.New(slog.NewTextHandler(to, options))
+}
+
+// LiveSource returns the source that follows the servers.
+func LiveSource(c *config.Config, log *slog.Logger) (*xrpl.Source, error) {
+	source, err := xrpl.New(xrpl.Config{Network: string(c.Network), URLs: c.XRPLURLs, FromLedger: c.FromLedger, Logger: log})
+	if err != nil {
+		return nil, c.At("xrpl-url", err)
+	}
+	return source, nil
+}
+
+// filesWithServer reads files, and has a server for replays of ledger ranges.
+type filesWithServer struct {
+	*ledgerfile.Source
+	rangeReader
+}
+
+type rangeReader struct{ *xrpl.Source }
+
+// source returns nil for none. Of --no-source, --ledger-file and --xrpl-url the
+// one from the highest layer decides, and within a layer the first.
+func source(c *config.Config, log *slog.Logger) (pipeline.Source, error) {
+	live, err := LiveSource(c, log)
+	if err != nil {
+		return nil, err
+	}
+	files, urls := c.Layer("ledger-file"), c.Layer("xrpl-url")
+	if c.NoSource && c.Layer("no-source") >= max(files, urls) {
+		return nil, nil
+	}
+	if len(c.LedgerFiles) == 0 || files < urls {
+		return live, nil
+	}
+	for _, path := range c.LedgerFiles {
+		if _, err := os.Stat(path); err != nil {
+			return nil, fmt.Errorf("read the ledger file: %w", err)
+		}
+	}
+	fromFiles := ledgerfile.New(string(c.Network), c.LedgerFiles...)
+	if len(c.XRPLURLs) > 0 {
+		return filesWithServer{fromFiles, rangeReader{live}}, nil
+	}
+	return fromFiles, nil
+}
+
+// assemble builds the pipeline. A fault in the settings is a [*config.Error].
+func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeline.Pipeline, error) {
+	const minAdminKey = 24
+	if c.AdminKey != "" && len(c.AdminKey) < minAdminKey {
+		return nil, &config.Error{Place: "XRNOTIFY_ADMIN_KEY", Err: fmt.Errorf("must have at least %d characters", minAdminKey)}
+	}
+	if c.Retention == 0 {
+		return nil, c.At("retention", errors.New("must be more than 0"))
+	}
+	store, err := Store(c)
+	if err != nil {
+		return nil, err
+	}
+	src, err := source(c, log)
+	if err != nil {
+		return nil, err
+	}
+	types, places, err := publishedTypes(c)
+	if err != nil {
+		return nil, err
+	}
+	options := []pipeline.Option{
+		pipeline.WithStore(store), pipeline.WithSource(src), pipeline.WithClassifier(Classifiers()...), pipeline.WithCatalog(types...),
+		pipeline.WithFilters(celfilter.New()), pipeline.WithRetryPolicy(c.RetrySchedule.Waits()), pipeline.WithLogger(log),
+		pipeline.WithRetention(time.Duration(c.Retention)), pipeline.WithUnmatchedRetention(time.Duration(c.UnmatchedRetention)),
+		pipeline.WithOperatorKey(c.AdminKey), pipeline.WithEncryptionKey(c.EncryptionKey),
+	}
+	for name, sink := range sinks {
+		options = append(options, pipeline.WithSink(name, sink))
+	}
+	options = append(options, declarations(c.Webhooks)...)
+
+	p, err := pipeline.New(options...)
+	fault, ok := errors.AsType[*pipeline.DeclarationError](err)
+	if !ok {
+		return p, err
+	}
+	if fault.IsEventType {
+		return nil, c.At(places[fault.Index], fault.Err)
+	}
+	path := fmt.Sprintf("webhooks[%d]", fault.Index)
+	if refusal, ok := errors.AsType[*pipeline.Error](fault.Err); ok && refusal.Field != "" {
+		message := refusal.Message
+		if refusal.Code == "ssrf_blocked" || (refusal.Code == "invalid_url" && !c.AllowPrivateTargets) {
+			message += " (for a receiver on this machine or network, use --allow-private-targets)"
+		}
+		return nil, c.At(path+"."+refusal.Field, errors.New(message))
+	}
+	return nil, c.At(path, fault.Err)
+}
+
+// publishedTypes returns the host's own types, and where each was declared.
+func publishedTypes(c *config.Config) (types []pipeline.EventType, places []string, _ error) {
+	on := map[string]bool{}
+	for _, name := range c.Catalogs {
+		catalog, err := catalogs.Named(name)
+		if err != nil {
+			return nil, nil, c.At("catalog", err)
+		}
+		for _, t := range catalog {
+			if !on[t.Name] {
+				types, places, on[t.Name] = append(types, t), append(places, "catalog"), true
+			}
+		}
+	}
+	for i, t := range c.EventTypes {
+		places = append(places, fmt.Sprintf("event_types[%d]", i))
+		types = append(types, pipeline.EventType{
+			Name: strings.ToLower(strings.TrimSpace(t.Name)), Description: t.Description, Schema: t.Schema, Sample: t.Sample,
+			EntityType: t.EntityType, EntityFields: t.EntityFields,
+		})
+	}
+	return types, places, nil
+}
+
+// declarations turns the file's webhooks into options. One without a name is
+// known by where it sends, and by its place among those that send there.
+func declarations(webhooks []config.Webhook) (options []pipeline.Option) {
+	alike := map[string]int{}
+	for _, w := range webhooks {
+		target := strings.TrimSpace(w.URL) + strings.TrimSpace(w.Sink)
+		alike[target]++
+		name := cmp.Or(strings.TrimSpace(w.Name), fmt.Sprintf("unnamed-%.6x-%d", sha256.Sum256([]byte(target)), alike[target]))
+		options = append(options, pipeline.Subscribe(name, pipeline.Subscription{
+			Tenant: strings.TrimSpace(w.Tenant), Description: w.Description, Sink: w.Sink, Paused: w.IsActive != nil && !*w.IsActive,
+			Match:    pipeline.Match{Types: w.EventTypes, Accounts: w.AccountFilters, Role: pipeline.Role(w.AccountRole), Filter: w.Filter},
+			Endpoint: pipeline.Endpoint{URL: w.URL, Format: w.Format, Secret: w.Secret, Headers: w.Headers},
+			Ordered:  w.Ordered, MaxInFlight: int(w.MaxInFlight), RateLimit: w.RateLimit,
+			Timeout: time.Duration(w.Timeout), RetrySchedule: w.RetrySchedule.Waits(),
+		}))
+	}
+	return options
+}

@@ -1,0 +1,132 @@
+// Command xrnotifyd turns XRP Ledger activity into signed, retried webhooks. It
+// is the reference daemon of the pipeline package, and its command line.
+//
+// It exits 0 on success, 1 on a failure, and 2 for a fault in its flags or
+// config file.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/demo"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/remote"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+)
+
+type commands struct {
+	Demo     demoCommand     `cmd:"" help:"See the whole product at work, on simulated ledgers, with no network or set-up."`
+	Serve    serveCommand    `cmd:"" help:"Run the daemon."`
+	Classify classifyCommand `cmd:"" help:"Print the events of saved ledgers or transactions, one JSON line each."`
+	Watch    watchCommand    `cmd:"" help:"Print live events, one JSON line each."`
+	Listen   listenCommand   `cmd:"" help:"Receive webhooks locally, verify them and print them."`
+
+	remote.Commands `embed:""`
+
+	Keys    keysCommand    `cmd:"" help:"Manage API keys in the database, even with every key lost."`
+	Cursor  cursorCommand  `cmd:"" help:"Show or move the checkpoint."`
+	Backup  backupCommand  `cmd:"" help:"Copy an SQLite database, even while the daemon runs."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+// givenFlags is the names of the flags on the command line.
+type givenFlags []string
+
+// errReported fails a command that has said why already.
+var errReported = errors.New("already reported")
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	os.Exit(run(os.Args[1:], &terminal.Streams{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}))
+}
+
+func newParser(streams *terminal.Streams) *kong.Kong {
+	return kong.Must(&commands{}, kong.Name("xrnotifyd"), kong.Description("XRP Ledger activity as signed, retried webhooks."),
+		kong.Writers(streams.Out, streams.Err), kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))
+}
+
+func run(args []string, streams *terminal.Streams) int {
+	// A variable that a template left empty is one that is not set.
+	for _, variable := range os.Environ() {
+		if name, value, _ := strings.Cut(variable, "="); value == "" && strings.HasPrefix(name, "XRNOTIFY_") {
+			_ = os.Unsetenv(name) // the name came from the environment, so it is valid
+		}
+	}
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	parsed, err := newParser(streams).Parse(args)
+	if err != nil {
+		report(streams, fmt.Errorf("%w (see --help)", err))
+		return exitUsage
+	}
+	var given givenFlags
+	for _, step := range parsed.Path {
+		if step.Flag != nil {
+			given = append(given, step.Flag.Name)
+		}
+	}
+	ctx := context.Background()
+	if parsed.Selected().Name != "classify" { // it has nothing to finish, and may be blocked in a read
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	}
+	parsed.BindTo(ctx, (*context.Context)(nil))
+
+	err = parsed.Run(streams, given)
+	if err == nil {
+		return 0
+	}
+	if !errors.Is(err, errReported) {
+		report(streams, err)
+	}
+	if _, ok := errors.AsType[*config.Error](err); ok {
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func report(streams *terminal.Streams, err error) {
+	for line := range strings.Lines(err.Error()) {
+		fmt.Fprintln(streams.Err, "xrnotifyd:", terminal.Safe(strings.TrimSuffix(line, "\n")))
+	}
+}
+
+type demoCommand struct {
+	Listen   config.Address  `default:"127.0.0.1:0" help:"Address of the API and the dashboard (port 0 is any free one)."`
+	Duration config.Duration `placeholder:"D" help:"Stop after this long, such as 10s (default: at Ctrl-C)."`
+}
+
+func (d *demoCommand) Run(ctx context.Context, streams *terminal.Streams) error {
+	return demo.Run(ctx, streams, d.Listen, d.Duration, version())
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run(streams *terminal.Streams) error {
+	_, err := fmt.Fprintf(streams.Out, "xrnotifyd %s, built with %s\n", version(), runtime.Version())
+	return err
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return strings.Trim(info.Main.Version, "()")
+	}
+	return "devel"
+}
