@@ -58,9 +58,12 @@ func (l *Limiter) take(who pipeline.Principal, cost int, now time.Time) allowanc
 		l.buckets[key] = rate.NewLimiter(rate.Limit(perSecond), l.perMinute)
 	}
 	allowed, tokens := l.buckets[key].AllowN(now, cost), l.buckets[key].TokensAt(now)
-	left := allowance{limit: l.perMinute, remaining: int(tokens), fullAt: now.Add(time.Duration((size - tokens) / perSecond * float64(time.Second)))}
+	until := func(wanted float64) time.Duration {
+		return time.Duration((wanted - tokens) / perSecond * float64(time.Second)).Round(time.Millisecond)
+	}
+	left := allowance{limit: l.perMinute, remaining: int(tokens), fullAt: now.Add(until(size))}
 	if !allowed {
-		left.retryAfter = max(int(math.Ceil((1-tokens)/perSecond)), 1)
+		left.retryAfter = max(int(math.Ceil(until(1).Seconds())), 1)
 	}
 	return left
 }
