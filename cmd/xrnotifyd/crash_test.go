@@ -13,6 +13,7 @@ import (
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/daemon"
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
 )
@@ -94,13 +95,13 @@ func runWithKills(t *testing.T, db string, times int) map[string]string {
 			continue
 		}
 		p := launch(t, nil, serveArgs(t, db, args...)...)
+		before := len(r.all())
+		n.close(t, 1)
 		if round%5 != 0 { // the others die while they start
-			p.serving()
+			pipelinetest.Eventually(t, "attempts to resume", func() bool { return len(r.all()) > before })
 		}
-		for range 2 {
-			n.close(t, 1)
-			time.Sleep(time.Duration(random.IntN(40_000)) * time.Microsecond)
-		}
+		n.close(t, 1)
+		time.Sleep(time.Duration(random.IntN(60_000)) * time.Microsecond)
 		p.kill()
 		s := snapshot{requests: len(r.all()), deliveries: map[string]pipeline.DeliveryInfo{}}
 		for _, d := range stored(t, db) {
