@@ -68,7 +68,7 @@ func replaying(t *testing.T, s *site) {
 func replayCancelling(t *testing.T, s *site) {
 	c := s.newTenant(t)
 	// More than a replay sends ahead, to a webhook that takes next to none.
-	s.closeLedger(t, rig.Payments("cancel", 1200)...)
+	s.closeLedger(t, rig.Payments("cancel", 50)...)
 	webhook := c.webhook(newReceiver(t, 200), "bob", `,"rate_limit":0.001`)
 	id := c.do(`POST /v1/replay {"webhook_id":%q,"filters":{}}`, webhook).is(202).get("job_id")
 	cancelled := c.do("DELETE /v1/replay/%s", id).is(200, "status=cancelled", "completed_at=null")

@@ -68,6 +68,7 @@ func TestBadInputIsRefusedByName(t *testing.T) {
 		create + `,"filter":"` + strings.Repeat("true||", 700) + `true"}`:       "filter",
 		create + `,"is_active":"no"}`:                                           "is_active",
 		create + `,"max_in_flight":0}`:                                          "max_in_flight",
+		create + `,"max_in_flight":1.5}`:                                        "max_in_flight",
 		create + `,"rate_limit":"1"}`:                                           "rate_limit",
 		create + `,"timeout":5}`:                                                "timeout",
 		create + `,"retry_schedule":["1m","x"]}`:                                "retry_schedule[1]",

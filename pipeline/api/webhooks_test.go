@@ -10,7 +10,7 @@ import (
 )
 
 const allSettings = `,"description":"<main>","account_role":"receiver","filter":"ledger_index > 0","format":"contract","secret":"my-own-secret",
-	"headers":{"Authorization":"my-token"},"is_active":false,"ordered":true,"max_in_flight":3,"rate_limit":0.5,"timeout":"5s","retry_schedule":["1m","1d"]`
+	"headers":{"Authorization":"my-token"},"is_active":false,"ordered":true,"max_in_flight":3.0,"rate_limit":0.5,"timeout":"5s","retry_schedule":["1m","1d"]`
 
 func webhookSettings(t *testing.T, s *site) {
 	c, to := s.newTenant(t), newReceiver(t, 200)

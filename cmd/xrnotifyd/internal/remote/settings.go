@@ -91,7 +91,7 @@ func (w webhooksCreate) Run(ctx context.Context, out *terminal.Streams, c *Conne
 type webhooksUpdate struct {
 	Subject
 	Settings
-	Reset []string `enum:"sink,account,role,filter,description,format,header,max-in-flight,rate-limit,timeout,retry-schedule" placeholder:"FLAG" help:"Return settings to their defaults: ${enum}."`
+	Reset []string `enum:"sink,account,role,filter,description,format,header,max-in-flight,rate-limit,timeout,retry-schedule" placeholder:"FLAG" help:"Return settings to their defaults, by their flags' names, such as timeout,filter."`
 }
 
 func (w webhooksUpdate) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {

@@ -83,6 +83,10 @@ func setText(v reflect.Value, text string) error {
 }
 
 func setInteger(v reflect.Value, tag reflect.StructTag, text string) error {
+	// To JSON Schema, and to encoders that know only floats, 4.0 is an integer.
+	if whole, fraction, _ := strings.Cut(text, "."); strings.Trim(fraction, "0") == "" {
+		text = whole
+	}
 	n, err := strconv.ParseInt(text, 10, v.Type().Bits())
 	least, noLeast := strconv.ParseInt(tag.Get("minimum"), 10, 64)
 	most, noMost := strconv.ParseInt(tag.Get("maximum"), 10, 64)

@@ -28,7 +28,7 @@ type quarantinedTransaction struct {
 }
 
 func showQuarantined(q pipeline.QuarantinedRecord) quarantinedTransaction {
-	data := []byte(q.Record.Data)
+	data := q.Record.Data
 	if !json.Valid(data) || !utf8.Valid(data) {
 		data, _ = json.Marshal(string(data)) // a string always encodes
 	}
