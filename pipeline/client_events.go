@@ -74,6 +74,11 @@ func (c *Client) Events(ctx context.Context, q EventQuery) (page Page[Event], _ 
 		}
 		query.Accounts = []string{account.Address}
 	}
+	if query.Accounts != nil || query.RecordID != "" {
+		if err := c.p.indexEvents(ctx); err != nil {
+			return page, err
+		}
+	}
 	entries, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.LogEntry, error) { return tx.Events(query, pg.fetch()) })
 	return pageOf(pg, entries, func(e sqlstore.LogEntry) (Event, sqlstore.Position) { return Event(e.Event), e.Position() }), err
 }

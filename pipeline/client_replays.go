@@ -95,8 +95,16 @@ func (c *Client) StartReplay(ctx context.Context, req ReplayRequest) (Replay, er
 		ID: randomID("rpl_job_"), Tenant: c.who.Tenant, SubscriptionID: req.SubscriptionID,
 		Status: string(ReplayQueued), CreatedAt: c.p.db.Now().UTC().Truncate(time.Millisecond),
 	}
-	err := c.p.db.Read(ctx, func(tx *sqlstore.Tx) error {
-		plan, err := c.planReplay(tx, req, &row)
+	// The replay covers the events up to this one, so all of those must be findable.
+	lastEvent, err := sqlstore.Get(ctx, c.p.db, (*sqlstore.Tx).LastEvent)
+	if err == nil {
+		err = c.p.indexEvents(ctx)
+	}
+	if err != nil {
+		return Replay{}, err
+	}
+	err = c.p.db.Read(ctx, func(tx *sqlstore.Tx) error {
+		plan, err := c.planReplay(tx, req, lastEvent, &row)
 		encoded, _ := json.Marshal(plan) // it holds only strings and numbers
 		row.Request = string(encoded)
 		return err

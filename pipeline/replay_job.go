@@ -275,5 +275,6 @@ func (j *replayJob) store(tx *sqlstore.Tx, entries []sqlstore.LogEntry, cursor s
 	row.Status, row.Cursor = string(ReplayRunning), cursor
 	row.Processed, row.Failed = row.Processed+int64(made), row.Failed+int64(failed)
 	tx.AfterCommit(func() { j.row = row })
+	tx.AfterCommit(j.unindexed.Set)
 	return tx.StepReplay(&row)
 }

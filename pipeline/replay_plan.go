@@ -78,15 +78,12 @@ func (s selection) admits(e sqlstore.LogEntry) bool {
 }
 
 // planReplay checks a request, and fills in the job's cursor and estimate.
-func (c *Client) planReplay(tx *sqlstore.Tx, req ReplayRequest, job *sqlstore.Replay) (plan replayPlan, _ error) {
+func (c *Client) planReplay(tx *sqlstore.Tx, req ReplayRequest, lastEvent int64, job *sqlstore.Replay) (plan replayPlan, _ error) {
 	row, err := c.own(tx.Subscription, req.SubscriptionID)
 	if err != nil {
 		return plan, err
 	}
-	job.Subscription, plan.RecentFrom = row.Seq, c.viewer().RecentFrom
-	if plan.LastEvent, err = tx.LastEvent(); err != nil {
-		return plan, err
-	}
+	job.Subscription, plan.RecentFrom, plan.LastEvent = row.Seq, c.viewer().RecentFrom, lastEvent
 	if err := c.p.registry.refresh(tx); err != nil {
 		return plan, err
 	}
@@ -207,12 +204,12 @@ func (c *Client) planRange(tx *sqlstore.Tx, f ReplayFilter, plan *replayPlan, jo
 }
 
 // estimate counts the replay's events: exactly if they are few, and otherwise
-// from the share of the first ones that match. It also ends the plan at the
+// from the rate of the newest ones. It also ends the plan at the
 // newest event, so that the job does not chase the live ones.
 func (c *Client) estimate(tx *sqlstore.Tx, plan *replayPlan, job *sqlstore.Replay) error {
 	s := plan.selection(c.who.Tenant)
-	s.query.OldestFirst = false
 	all, scanned := s.query, 0
+	s.query.OldestFirst = false
 	for scanned < estimateFrom {
 		entries, err := tx.Events(s.query, replayScan)
 		if err != nil {
@@ -227,8 +224,10 @@ func (c *Client) estimate(tx *sqlstore.Tx, plan *replayPlan, job *sqlstore.Repla
 		}
 		scanned, s.query.Before = scanned+len(entries), entries[len(entries)-1].Position()
 	}
-	candidates, err := tx.CountEvents(all)
-	job.Total = job.Total * candidates / int64(scanned)
+	oldest, err := tx.Events(all, 1)
+	if sampled := plan.Before[0] - s.query.Before.At; len(oldest) > 0 && sampled > 0 {
+		job.Total = int64(float64(job.Total) * float64(plan.Before[0]-oldest[0].Position().At) / float64(sampled))
+	}
 	return err
 }
 

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
@@ -50,6 +51,7 @@ func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Event) error {
 		return err
 	}
 	tx.AfterCommit(func() {
+		r.unindexed.Set()
 		for _, h := range r.hooks.list() {
 			for i := 0; h.EventRouted != nil && i < len(events); i++ {
 				h.EventRouted(Event(events[i]))
@@ -58,4 +60,23 @@ func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Event) error {
 	})
 	_, err = tx.StoreRouted(routed, sqlstore.Routing{Recent: r.unmatchedRetention > 0})
 	return err
+}
+
+// indexEvery is how often routed events are made searchable without a search
+// asking for it.
+const indexEvery = time.Second
+
+// keepIndexing keeps small what a search has to wait for.
+func (r *run) keepIndexing(ctx context.Context) {
+	for r.unindexed.Wait(ctx, time.Hour) && persist.Sleep(ctx, indexEvery) {
+		_ = persist.Do(ctx, r.log, "index events", func() error { return r.indexEvents(ctx) }) // it fails only at a stop
+	}
+}
+
+// indexEvents makes every event routed so far searchable by account and record.
+func (p *Pipeline) indexEvents(ctx context.Context) error {
+	if behind, err := sqlstore.Get(ctx, p.db, (*sqlstore.Tx).HasUnindexed); err != nil || !behind {
+		return err
+	}
+	return p.db.Write(ctx, (*sqlstore.Tx).IndexSearchTerms)
 }

@@ -54,7 +54,7 @@ type run struct {
 	intake, leases, recording *crew
 	cleanups                  []func() error
 
-	queued, routed, moved, replaying, rebalance persist.Signal
+	queued, routed, unindexed, moved, replaying, rebalance persist.Signal
 
 	// sweepLimit is the last event that an earlier run could have kept as recent.
 	sweepLimit int64
@@ -76,7 +76,7 @@ func (p *Pipeline) start(ctx context.Context, fail func(error)) (*run, error) {
 		Pipeline: p, fail: func(err error) { failOnce.Do(func() { fail(err) }) },
 		intake: newCrew(life), leases: newCrew(life), recording: newCrew(life),
 		queued: persist.NewSignal(), routed: persist.NewSignal(), moved: persist.NewSignal(),
-		replaying: persist.NewSignal(), rebalance: persist.NewSignal(),
+		replaying: persist.NewSignal(), rebalance: persist.NewSignal(), unindexed: persist.NewSignal(),
 		cleanups: []func() error{p.closeDB},
 	}
 	r.inbox = inbox{stop: r.intake.ctx, messages: make(chan *message.Message)}
@@ -92,6 +92,7 @@ func (p *Pipeline) start(ctx context.Context, fail func(error)) (*run, error) {
 	r.recording.add(r.dispatcher.Record)
 	r.intake.add(func(ctx context.Context) { r.watch(ctx, pulse) })
 	r.intake.add(r.runReplays)
+	r.intake.add(r.keepIndexing)
 	r.intake.add(r.prune)
 	if p.base.Listen != nil {
 		r.intake.add(r.listen)

@@ -1,10 +1,12 @@
 package sqlstore
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -28,9 +30,17 @@ type Event struct {
 
 // bodyFormat is the first byte of a stored event. Then come, as varints, the
 // ledger index, the time, the tag plus one (0 for none) and the number of
-// accounts; then, each after its length, the strings of textFields, the
-// accounts, and the payload. The id is stored beside the body.
+// accounts; the payload, after its length; and the strings of textFields and the
+// accounts. Each string starts with twice its length. If that has 1 added, what
+// follows is not the string but where it stands in the payload, as most do. The
+// id is stored beside the body.
 const bodyFormat = 1
+
+// Looking for a string in the payload pays only within these.
+const (
+	minReference     = 16
+	maxReferenceSpan = 2048
+)
 
 var errDamaged = errors.New("a stored event is damaged")
 
@@ -59,13 +69,23 @@ func (e *Event) appendBody(dst []byte) []byte {
 	for _, number := range [...]uint64{e.LedgerIndex, uint64(e.Time.UnixMilli()), tag, uint64(len(e.Accounts))} {
 		dst = binary.AppendUvarint(dst, number)
 	}
+	dst = appendField(dst, e.Payload)
 	for _, field := range e.textFields() {
-		dst = appendField(dst, *field)
+		dst = e.appendText(dst, *field)
 	}
 	for _, account := range e.Accounts {
-		dst = appendField(dst, account)
+		dst = e.appendText(dst, account)
 	}
-	return appendField(dst, e.Payload)
+	return dst
+}
+
+func (e *Event) appendText(dst []byte, s string) []byte {
+	if len(s) >= minReference {
+		if at := bytes.Index(e.Payload[:min(len(e.Payload), maxReferenceSpan)], []byte(s)); at >= 0 {
+			return binary.AppendUvarint(binary.AppendUvarint(dst, uint64(2*len(s)+1)), uint64(at))
+		}
+	}
+	return append(binary.AppendUvarint(dst, uint64(2*len(s))), s...)
 }
 
 func appendField[T ~string | ~[]byte](dst []byte, field T) []byte {
@@ -89,21 +109,29 @@ func (r *reader) number() uint64 {
 	return v
 }
 
-// count reads a number of things that each take at least a byte.
-func (r *reader) count() int {
-	n := r.number()
+func (r *reader) field() []byte { return r.take(r.number()) }
+
+func (r *reader) take(n uint64) []byte {
 	if n > uint64(len(r.data)) {
 		r.data, r.damaged = nil, true
-		return 0
+		return nil
 	}
-	return int(n)
+	taken := r.data[:n:n]
+	r.data = r.data[n:]
+	return taken
 }
 
-func (r *reader) field() []byte {
-	n := r.count()
-	field := r.data[:n:n]
-	r.data = r.data[n:]
-	return field
+// text is the reverse of appendText.
+func (r *reader) text(payload []byte) []byte {
+	header := r.number()
+	if header%2 == 0 {
+		return r.take(header / 2)
+	}
+	within := reader{data: payload}
+	within.take(r.number())
+	text := within.take(header / 2)
+	r.damaged = r.damaged || within.damaged
+	return text
 }
 
 // readBody fills in all of e but its ID. The payload aliases the reader's data.
@@ -116,33 +144,33 @@ func (e *Event) readBody(r *reader) error {
 	if tag := r.number(); tag != 0 {
 		e.DestinationTag = new(uint32(tag - 1))
 	}
-	if accounts := r.count(); accounts > 0 {
+	if accounts := r.number(); accounts > uint64(len(r.data)) {
+		return errDamaged
+	} else if accounts > 0 {
 		e.Accounts = make([]string, accounts)
 	}
+	e.Payload = r.field()
 
 	// All the strings are cut from one allocation.
-	ahead, fields := *r, e.textFields()
+	ahead, fields, size := *r, e.textFields(), 0
 	for range len(fields) + len(e.Accounts) {
-		ahead.field()
+		size += len(ahead.text(e.Payload))
 	}
 	if ahead.damaged {
 		return errDamaged
 	}
-	size := len(r.data)
-	texts := string(r.data[:size-len(ahead.data)])
+	var texts strings.Builder
+	texts.Grow(size)
 	next := func() string {
-		length := len(r.field())
-		end := size - len(r.data)
-		return texts[end-length : end]
+		start := texts.Len()
+		texts.Write(r.text(e.Payload))
+		return texts.String()[start:]
 	}
 	for _, field := range fields {
 		*field = next()
 	}
 	for i := range e.Accounts {
 		e.Accounts[i] = next()
-	}
-	if e.Payload = r.field(); r.damaged {
-		return errDamaged
 	}
 	return nil
 }

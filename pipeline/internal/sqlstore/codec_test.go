@@ -9,7 +9,7 @@ import (
 func FuzzDecodeEvents(f *testing.F) {
 	events := []Event{
 		{ID: "a", Type: "t", LedgerIndex: 9, Time: time.UnixMilli(5).UTC(), Payload: []byte("{}"), Accounts: []string{"x", "\x00"}, DestinationTag: new(uint32(0))},
-		{ID: "b", Network: "n", Time: time.UnixMilli(-5).UTC(), Payload: []byte("{}"), Sender: "s", Receiver: "r", RecordID: "h", EntityType: "e", EntityID: "i", Tenant: "acme"},
+		{ID: "b", Network: "n", Time: time.UnixMilli(-5).UTC(), Payload: []byte(`{"from":"a sender with a long name"}`), Sender: "a sender with a long name", Receiver: "r", RecordID: "h", EntityType: "e", EntityID: "i", Tenant: "acme"},
 	}
 	message := EncodeEvents(events)
 	if got, err := DecodeEvents(message); err != nil || !reflect.DeepEqual(got, events) {

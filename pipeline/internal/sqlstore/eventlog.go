@@ -136,13 +136,3 @@ func (t *Tx) Events(q EventQuery, limit int) (found []LogEntry, _ error) {
 	}
 	return found, nil
 }
-
-// CountEvents returns about how many events the query selects, from the index alone.
-func (t *Tx) CountEvents(q EventQuery) (int64, error) {
-	s, err := t.planSearch(q)
-	if err != nil {
-		return 0, err
-	}
-	return one(t, column[int64], "SELECT count(DISTINCT k.seq) FROM xrn_event_terms k WHERE k.term {in} AND k.at >= ? AND k.at <= ?",
-		s.terms, s.after.At, s.before.At)
-}

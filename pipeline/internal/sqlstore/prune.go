@@ -66,7 +66,7 @@ func (t *Tx) SweepEvents(after, before int64, limit int, needed func(LogEntry) b
 	}
 	unbroken := after <= swept
 	var unmatched []LogEntry
-	var terms bulk
+	terms := postings{}
 	for _, e := range entries {
 		switch {
 		case needed(e):
@@ -74,13 +74,13 @@ func (t *Tx) SweepEvents(after, before int64, limit int, needed func(LogEntry) b
 		case !e.matched:
 			unmatched = append(unmatched, e)
 		case slices.Contains(e.audience, everyone):
-			terms.add(audienceTerm(everyone, e.eventType), e.Event.Time.UnixMilli(), e.Seq)
+			terms.add(audienceTerm(everyone, e.eventType), e.Position())
 		}
 		if next = e.Seq; unbroken {
 			swept = e.Seq
 		}
 	}
-	if _, err := t.execBulk(deleteTerm, terms); err != nil {
+	if err := t.removePostings(terms); err != nil {
 		return 0, err
 	}
 	if _, err := t.exec("UPDATE xrn_state SET swept_event = ? WHERE id = 1", swept); err != nil {
@@ -103,23 +103,20 @@ func (t *Tx) lockOldEvents(after, before int64, limit int) (entries []LogEntry, 
 	return entries, err
 }
 
-const deleteTerm = "DELETE FROM xrn_event_terms WHERE (term, at, seq) IN (SELECT column1, column2, column3 FROM ({rows}) r)"
-
 func (t *Tx) deleteEvents(entries []LogEntry) error {
 	if len(entries) == 0 {
 		return nil
 	}
-	var rows, counts bulk
+	if err := t.IndexSearchTerms(); err != nil { // or their terms would come back
+		return err
+	}
+	var counts bulk
+	terms := postings{}
 	var seqs, ledgers []int64
 	perLedger := map[int64]int64{}
 	for _, e := range entries {
-		terms := appendSearchTerms(nil, &e.Event)
-		for _, tenant := range e.audience {
-			terms = append(terms, audienceTerm(tenant, e.eventType))
-		}
-		for _, term := range terms {
-			rows.add(term, e.Event.Time.UnixMilli(), e.Seq)
-		}
+		terms.addAudience(e.audience, e.eventType, e.Position())
+		terms.addSearchTerms(&e.Event, e.Position())
 		seqs = append(seqs, e.Seq)
 		if e.publisher == 0 {
 			perLedger[int64(e.Event.LedgerIndex)]++
@@ -129,7 +126,7 @@ func (t *Tx) deleteEvents(entries []LogEntry) error {
 		counts.add(ledger, n)
 		ledgers = append(ledgers, ledger)
 	}
-	if _, err := t.execBulk(deleteTerm, rows); err != nil {
+	if err := t.removePostings(terms); err != nil {
 		return err
 	}
 	if _, err := t.execBulk("UPDATE xrn_ledgers SET events = events - r.column2 FROM ({rows}) r WHERE ledger_index = r.column1", counts); err != nil {

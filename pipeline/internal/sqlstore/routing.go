@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"database/sql"
+	"errors"
 	"maps"
 	"slices"
 )
@@ -83,7 +84,7 @@ func (t *Tx) insertEvents(routed []Routed, recent bool) (err error) {
 	}
 	bodies := make([]byte, 0, size)
 	rows := bulk{cells: make([]any, 0, 8*len(routed))}
-	floor := FirstID(t.db.Now())
+	floor := max(FirstID(t.db.Now()), (t.state.lastEvent|blockMask)+1)
 	for i := range routed {
 		r, e := &routed[i], routed[i].Event
 		if r.eventType, err = t.intern(typeName(e.Type)); err != nil {
@@ -119,46 +120,36 @@ func (t *Tx) meetAgain(r *Routed) error {
 		return err
 	}
 	r.seq, r.eventType, r.known = stored.Seq, stored.eventType, true
-	var terms bulk
+	terms := postings{}
 	for _, tenant := range r.audience {
 		if !slices.Contains(stored.audience, tenant) {
 			stored.audience = append(stored.audience, tenant)
-			terms.add(audienceTerm(tenant, r.eventType), stored.Event.Time.UnixMilli(), r.seq)
+			terms.add(audienceTerm(tenant, r.eventType), stored.Position())
 		}
 	}
 	matched := stored.matched || len(r.Recipients) > 0
-	if matched == stored.matched && len(terms.cells) == 0 {
+	if matched == stored.matched && len(terms) == 0 {
 		return nil
 	}
 	if _, err := t.exec("UPDATE xrn_events SET matched = ?, audience = ? WHERE seq = ?", matched, joinInts(stored.audience), r.seq); err != nil {
 		return err
 	}
-	_, err = t.execBulk(insertTerm, terms)
-	return err
+	return t.mergePostings(terms)
 }
-
-const insertTerm = "INSERT INTO xrn_event_terms (term, at, seq) {rows}"
 
 // indexEvents makes the new events findable.
 func (t *Tx) indexEvents(routed []Routed) error {
 	type span struct{ first, last, events int64 }
 	ledgers := map[uint64]span{}
-	rows := bulk{cells: make([]any, 0, 3*6*len(routed))}
-	var terms []int64
+	audiences, searches := postings{}, make(postings, len(routed))
 	for i := range routed {
 		r, e := &routed[i], routed[i].Event
 		if r.known {
 			continue
 		}
-		terms = appendSearchTerms(terms[:0], e)
-		for _, tenant := range r.audience {
-			terms = append(terms, audienceTerm(tenant, r.eventType))
-		}
 		at := e.Time.UnixMilli()
-		var boxedAt, boxedSeq any = at, r.seq
-		for _, term := range terms {
-			rows.add(term, boxedAt, boxedSeq)
-		}
+		audiences.addAudience(r.audience, r.eventType, Position{at, r.seq})
+		searches.addSearchTerms(e, Position{at, r.seq})
 		if e.LedgerIndex != 0 {
 			s, seen := ledgers[e.LedgerIndex]
 			if !seen {
@@ -167,10 +158,10 @@ func (t *Tx) indexEvents(routed []Routed) error {
 			ledgers[e.LedgerIndex] = span{min(s.first, at), max(s.last, at), s.events + 1}
 		}
 	}
-	if _, err := t.execBulk(insertTerm, rows); err != nil {
+	if err := errors.Join(t.mergePostings(audiences), t.setAside(searches)); err != nil {
 		return err
 	}
-	rows = bulk{}
+	var rows bulk
 	for index, s := range ledgers {
 		rows.add(int64(index), s.first, s.last, s.events)
 	}

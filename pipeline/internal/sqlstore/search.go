@@ -3,19 +3,20 @@ package sqlstore
 import (
 	"database/sql"
 	"math"
+	"math/bits"
 	"slices"
 )
 
 // search walks the index of the event log. What it finds are candidates, which
 // the caller checks against the query.
 type search struct {
-	tenant, recentFrom int64
-	terms              []int64
-	// types is set when the terms are not audience terms, which leaves type and
-	// audience still to be checked.
-	types         []int64
-	after, before Position
-	oldestFirst   bool
+	tenant int64
+	// terms drive the search. If they are search terms, what they find must also
+	// be under one of visible.
+	terms, visible []int64
+	// from and to are inclusive.
+	from, to    Position
+	oldestFirst bool
 }
 
 func (t *Tx) planSearch(q EventQuery) (*search, error) {
@@ -27,7 +28,7 @@ func (t *Tx) planSearch(q EventQuery) (*search, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &search{tenant: tenant, recentFrom: q.RecentFrom, after: q.After, before: q.Before, oldestFirst: q.OldestFirst}
+	s := &search{tenant: tenant, from: q.After, to: q.Before, oldestFirst: q.OldestFirst}
 	if len(types) == 0 {
 		return s, nil
 	}
@@ -36,18 +37,21 @@ func (t *Tx) planSearch(q EventQuery) (*search, error) {
 			return s, err
 		}
 	}
+	for _, eventType := range types {
+		s.visible = append(s.visible, audienceTerm(tenant, eventType))
+		if q.RecentFrom != math.MaxInt64 {
+			s.visible = append(s.visible, audienceTerm(everyone, eventType))
+		}
+	}
 	switch {
 	case q.RecordID != "":
-		s.terms, s.types = []int64{recordTerm(q.RecordID)}, types
+		s.terms = []int64{recordTerm(q.RecordID)}
 	case len(q.Accounts) > 0:
-		s.terms, s.types = appendSearchTerms(nil, &Event{Accounts: q.Accounts}), types
-	default:
-		for _, eventType := range types {
-			s.terms = append(s.terms, audienceTerm(tenant, eventType))
-			if q.RecentFrom != math.MaxInt64 {
-				s.terms = append(s.terms, audienceTerm(everyone, eventType))
-			}
+		for _, account := range q.Accounts {
+			s.terms = append(s.terms, accountTerm(account))
 		}
+	default:
+		s.terms, s.visible = s.visible, nil
 	}
 	return s, nil
 }
@@ -64,48 +68,83 @@ func (s *search) narrowToLedgers(t *Tx, lowest, highest uint64) (bool, error) {
 	if err != nil || !span[0].Valid {
 		return false, err
 	}
-	if first := (Position{At: span[0].Int64}); first.Compare(s.after) > 0 {
-		s.after = first
+	if first := (Position{At: span[0].Int64}); first.Compare(s.from) > 0 {
+		s.from = first
 	}
-	if last := (Position{At: span[1].Int64, Seq: math.MaxInt64}); last.Compare(s.before) < 0 {
-		s.before = last
+	if last := (Position{At: span[1].Int64, Seq: math.MaxInt64}); last.Compare(s.to) < 0 {
+		s.to = last
 	}
 	return true, nil
 }
 
-// next returns up to limit candidates, in order, and whether there may be more.
-func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error) {
+// block is the events of one block and one time that the search has found.
+type block struct{ at, number, bits int64 }
+
+// blocks returns the next blocks, in order, and whether there may be more.
+func (s *search) blocks(t *Tx, limit int) (blocks []block, more bool, _ error) {
 	m := merge{
-		ranges: "{ints} r", table: "xrn_event_terms k", columns: "k.at, k.seq",
-		where:  "k.term = r.value AND (k.at, k.seq) > (?, ?) AND (k.at, k.seq) < (?, ?)",
-		within: "k.at DESC, k.seq DESC", across: "1 DESC, 2 DESC",
+		ranges: "{ints} r", table: "xrn_event_terms k", columns: "k.at, k.block, k.bits",
+		where:  "k.term = r.value AND (k.at, k.block) >= (?, ?) AND (k.at, k.block) <= (?, ?)",
+		within: "k.at DESC, k.block DESC", across: "1 DESC, 2 DESC",
 	}
 	if s.oldestFirst {
-		m.within, m.across = "k.at, k.seq", "1, 2"
+		m.within, m.across = "k.at, k.block", "1, 2"
 	}
-	args := []any{s.terms, s.after.At, s.after.Seq, s.before.At, s.before.Seq}
-	if s.types != nil {
-		m.where += ` AND (SELECT e.type {in} AND ((e.seq >= ? AND ',' || e.audience || ',' LIKE '%,0,%') OR ',' || e.audience || ',' LIKE ?)
-			FROM xrn_events e WHERE e.seq = k.seq)`
-		args = append(args, s.types, s.recentFrom, "%,"+joinInts([]int64{s.tenant})+",%")
+	args := []any{s.terms, s.from.At, s.from.Seq >> blockBits, s.to.At, s.to.Seq >> blockBits}
+	if s.visible != nil {
+		m.where += ` AND (SELECT 1 FROM xrn_event_terms v
+			WHERE v.term {in} AND v.at = k.at AND v.block = k.block AND (v.bits & k.bits) <> 0 LIMIT 1) = 1`
+		args = append(args, s.visible)
 	}
-	// An event can be under two terms, so twice the rows give at least the limit.
-	positions, err := all(t, func(rows *sql.Rows, p *Position) error { return rows.Scan(&p.At, &p.Seq) }, m.sql(t.db, 2*limit), args...)
-	if err != nil || len(positions) == 0 {
+	rows := 0
+	add := func(row *sql.Rows) error {
+		var b block
+		err := row.Scan(&b.at, &b.number, &b.bits)
+		if last := len(blocks) - 1; last >= 0 && blocks[last].at == b.at && blocks[last].number == b.number {
+			blocks[last].bits |= b.bits
+		} else {
+			blocks = append(blocks, b)
+		}
+		rows++
+		return err
+	}
+	if err := t.each(add, m.sql(t.db, limit), args...); err != nil || rows < limit {
+		return blocks, false, err
+	}
+	// The limit may have fallen among the last block's terms.
+	last := blocks[len(blocks)-1]
+	err := t.each(add, "SELECT at, block, bits FROM xrn_event_terms WHERE term {in} AND at = ? AND block = ?", s.terms, last.at, last.number)
+	return blocks, true, err
+}
+
+// next returns up to limit candidates, in order, and whether there may be more.
+func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error) {
+	blocks, more, err := s.blocks(t, limit)
+	if err != nil {
 		return nil, false, err
 	}
-	more = len(positions) > limit
-	positions = slices.Compact(positions)
-	positions = positions[:min(limit, len(positions))]
-	if last := positions[len(positions)-1]; s.oldestFirst {
-		s.after = last
-	} else {
-		s.before = last
+	var seqs []int64
+	for _, b := range blocks {
+		first := b.number << blockBits
+		for left := uint64(b.bits); left != 0 && len(seqs) < limit; {
+			bit := bits.Len64(left) - 1
+			if s.oldestFirst {
+				bit = bits.TrailingZeros64(left)
+			}
+			left &^= 1 << bit
+			if at := (Position{b.at, first + int64(bit)}); at.Compare(s.from) >= 0 && at.Compare(s.to) <= 0 {
+				seqs = append(seqs, at.Seq)
+				s.pass(at.At, at.Seq, at.Seq)
+			}
+		}
+		if len(seqs) == limit {
+			more = true
+			break
+		}
+		s.pass(b.at, first, first+blockMask)
 	}
-
-	seqs := make([]int64, len(positions))
-	for i, p := range positions {
-		seqs[i] = p.Seq
+	if len(seqs) == 0 {
+		return nil, more, nil
 	}
 	entries, err = all(t, scanLogEntry, selectLogEntry+"WHERE seq {in}", seqs)
 	slices.SortFunc(entries, func(a, b LogEntry) int { return a.Position().Compare(b.Position()) })
@@ -113,4 +152,13 @@ func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error)
 		slices.Reverse(entries)
 	}
 	return entries, more, err
+}
+
+// pass leaves a run of seqs behind.
+func (s *search) pass(at, lowest, highest int64) {
+	if s.oldestFirst {
+		s.from = Position{at, highest + 1}
+	} else {
+		s.to = Position{at, lowest - 1}
+	}
 }

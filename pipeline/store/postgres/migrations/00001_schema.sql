@@ -94,11 +94,18 @@ CREATE TABLE xrn_events (
 CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id);
 
 CREATE TABLE xrn_event_terms (
-    term BIGINT NOT NULL,
-    at   BIGINT NOT NULL,
-    seq  BIGINT NOT NULL,
-    PRIMARY KEY (term, at, seq)
+    term  BIGINT NOT NULL,
+    at    BIGINT NOT NULL,
+    block BIGINT NOT NULL,
+    bits  BIGINT NOT NULL,
+    PRIMARY KEY (term, at, block)
 );
+
+CREATE TABLE xrn_unindexed (
+    last_event BIGINT PRIMARY KEY,
+    postings   BYTEA NOT NULL
+);
+ALTER TABLE xrn_unindexed ALTER COLUMN postings SET STORAGE EXTERNAL;
 
 CREATE TABLE xrn_ledgers (
     ledger_index BIGINT PRIMARY KEY,

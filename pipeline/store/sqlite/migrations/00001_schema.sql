@@ -101,11 +101,18 @@ CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id);
 
 -- The index of the event log: by audience and type, by account, and by record.
 CREATE TABLE xrn_event_terms (
-    term INTEGER NOT NULL,
-    at   INTEGER NOT NULL,
-    seq  INTEGER NOT NULL,
-    PRIMARY KEY (term, at, seq)
+    term  INTEGER NOT NULL,
+    at    INTEGER NOT NULL,
+    block INTEGER NOT NULL, -- an event's seq divided by 64
+    bits  INTEGER NOT NULL, -- which events of the block have the term
+    PRIMARY KEY (term, at, block)
 ) WITHOUT ROWID;
+
+-- Rows on their way into that index.
+CREATE TABLE xrn_unindexed (
+    last_event INTEGER PRIMARY KEY,
+    postings   BLOB NOT NULL
+);
 
 -- Turns a range of ledgers into a range of times.
 CREATE TABLE xrn_ledgers (
