@@ -1,0 +1,134 @@
+package readable
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
+)
+
+// headlineFields are the amounts that can stand for an event, best first.
+var headlineFields = []string{"amount", "price", "taker_gets_actual", "taker_gets", "send_max", "balance", "final_balance"}
+
+var amountFields = append([]string{
+	"delivered_amount", "requested_amount", "value", "broker_fee", "taker_pays", "taker_pays_actual",
+	"bought", "sold", "remaining", "fill_amount", "limit", "previous_limit",
+}, headlineFields...)
+
+// payload is an event's top-level fields, in order.
+type payload struct {
+	names  []string
+	fields map[string]json.RawMessage
+	// ofLedger is false for a host's own event, whose "amount" is not drops.
+	ofLedger bool
+}
+
+func payloadOf(e pipeline.Event) payload {
+	p := payload{fields: map[string]json.RawMessage{}}
+	decoder := json.NewDecoder(bytes.NewReader(e.Payload))
+	if open, _ := decoder.Token(); open != json.Delim('{') {
+		return p
+	}
+	for decoder.More() {
+		var value json.RawMessage
+		token, _ := decoder.Token()
+		name, ok := token.(string)
+		if !ok || decoder.Decode(&value) != nil {
+			break
+		}
+		p.names, p.fields[name] = append(p.names, name), value
+	}
+	p.ofLedger = e.LedgerIndex != 0 && p.text("tx_hash") != "" && p.text("tx_type") != ""
+	return p
+}
+
+func (p payload) text(name string) (s string) {
+	_ = json.Unmarshal(p.fields[name], &s) // anything but a string reads as empty
+	return s
+}
+
+func (p payload) amount(name string) string {
+	switch {
+	case !p.ofLedger:
+		return ""
+	case name == "fee":
+		return asset{}.amount(p.fields[name])
+	case name == "changes":
+		return balanceChanges(p.fields[name])
+	case slices.Contains(amountFields, name):
+		return asset{p.text("currency"), p.text("issuer"), p.text("mpt_issuance_id")}.amount(p.fields[name])
+	}
+	return ""
+}
+
+func balanceChanges(raw json.RawMessage) string {
+	var changes []struct {
+		asset
+		Delta string `json:"delta"`
+	}
+	if json.Unmarshal(raw, &changes) != nil {
+		return ""
+	}
+	deltas := make([]string, len(changes))
+	for i, c := range changes {
+		deltas[i] = c.quantity(c.Delta)
+	}
+	return strings.Join(deltas, "; ")
+}
+
+// Summary is an event in one line.
+type Summary struct {
+	Amount, From, To string
+	Partial, Test    bool
+}
+
+// Summarize finds what it can. Any part may be empty.
+func Summarize(e pipeline.Event) Summary {
+	p := payloadOf(e)
+	s := Summary{
+		From:    cmp.Or(e.Sender, p.text("sender"), p.text("account"), p.text("seller"), p.text("owner"), e.EntityID),
+		To:      cmp.Or(e.Receiver, p.text("receiver"), p.text("destination"), p.text("buyer")),
+		Partial: p.ofLedger && string(p.fields["partial"]) == "true", Test: string(p.fields["test"]) == "true",
+	}
+	for _, name := range headlineFields {
+		s.Amount = cmp.Or(s.Amount, p.amount(name))
+	}
+	s.Amount = cmp.Or(s.Amount, p.amount("changes"))
+	return s
+}
+
+// Fact is one field of a payload.
+type Fact struct {
+	Name, Value string
+	// Issuer is set for an amount of a token that names its own.
+	Issuer string
+}
+
+// Facts lists the fields that have a value, with amounts and memos spelled out.
+func Facts(e pipeline.Event) (facts []Fact) {
+	p := payloadOf(e)
+	for _, name := range p.names {
+		raw := p.fields[name]
+		var memos []struct {
+			Data string `json:"data"`
+			Text string `json:"data_text"`
+		}
+		switch {
+		case string(raw) == "null":
+		case name == "memos" && p.ofLedger && json.Unmarshal(raw, &memos) == nil:
+			for _, m := range memos {
+				facts = append(facts, Fact{Name: "memo", Value: visible(cmp.Or(m.Text, m.Data))})
+			}
+		case p.amount(name) != "":
+			var own asset
+			_ = json.Unmarshal(raw, &own) // a string has no issuer
+			facts = append(facts, Fact{name, p.amount(name), own.Issuer})
+		default:
+			facts = append(facts, Fact{Name: name, Value: visible(cmp.Or(p.text(name), string(raw)))})
+		}
+	}
+	return facts
+}
