@@ -37,6 +37,13 @@ func (f *feed) store(ctx context.Context, batches []Batch) error {
 	var messages [][]byte
 	var refused []sqlstore.Quarantined
 	var events []sqlstore.Event
+	// A ledger that the source can read again need not wait for the disk: were it
+	// lost, so would its checkpoint be. Routing it flushes both.
+	_, rereadable := f.source.(RangeSource)
+	write := f.db.Write
+	if rereadable && f.stored.LedgerIndex != 0 && !slices.ContainsFunc(batches, func(b Batch) bool { return b.Checkpoint == Checkpoint{} }) {
+		write = f.db.WriteUnflushed
+	}
 	for _, b := range batches {
 		events = events[:0]
 		for _, record := range b.Records {
@@ -64,7 +71,7 @@ func (f *feed) store(ctx context.Context, batches []Batch) error {
 		if err := f.awaitRoom(ctx); err != nil {
 			return err
 		}
-		err := f.db.Write(ctx, func(tx *sqlstore.Tx) error {
+		err := write(ctx, func(tx *sqlstore.Tx) error {
 			if err := tx.Advance(f.stored, next); err != nil {
 				return err
 			}

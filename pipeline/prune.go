@@ -89,11 +89,13 @@ type pruneStep func(tx *sqlstore.Tx, after int64) (next int64, _ error)
 func (r *run) walk(ctx context.Context, step pruneStep) error {
 	var at int64
 	for {
-		next, err := sqlstore.Change(ctx, r.db, func(tx *sqlstore.Tx) (int64, error) { return step(tx, at) })
-		if err != nil || next == 0 {
+		err := r.db.WriteUnflushed(ctx, func(tx *sqlstore.Tx) (err error) {
+			at, err = step(tx, at)
+			return err
+		})
+		if err != nil || at == 0 {
 			return err
 		}
-		at = next
 	}
 }
 

@@ -93,10 +93,11 @@ func (j *replayJob) end(ctx context.Context, cause error) {
 		row.Total = row.Processed + row.Failed
 	} else {
 		row.Status, row.Error = string(ReplayFailed), clip(cause.Error())
-		j.log.Error("a replay has failed", "job_id", row.ID, "webhook_id", row.SubscriptionID, "error", cause)
 	}
 	// If this fails the job is still open, and is picked up again.
-	_ = j.db.Write(ctx, func(tx *sqlstore.Tx) error { return tx.StepReplay(&row) })
+	if j.db.Write(ctx, func(tx *sqlstore.Tx) error { return tx.StepReplay(&row) }) == nil && cause != nil {
+		j.log.Error("a replay has failed", "job_id", row.ID, "webhook_id", row.SubscriptionID, "error", cause)
+	}
 }
 
 func (j *replayJob) read(ctx context.Context, fn func(*sqlstore.Tx) error) error {

@@ -78,5 +78,5 @@ func (p *Pipeline) indexEvents(ctx context.Context) error {
 	if behind, err := sqlstore.Get(ctx, p.db, (*sqlstore.Tx).HasUnindexed); err != nil || !behind {
 		return err
 	}
-	return p.db.Write(ctx, (*sqlstore.Tx).IndexSearchTerms)
+	return p.db.WriteUnflushed(ctx, (*sqlstore.Tx).IndexSearchTerms)
 }

@@ -33,6 +33,8 @@ type Feed interface {
 	// Emit classifies the batches and stores their events, together with the
 	// last checkpoint, in one transaction. It returns nil once that is durable,
 	// and waits out a failing database; an error means that Read must return.
+	// (After a power loss, a [RangeSource] may be asked for its last batches
+	// again.)
 	// A source that is catching up goes faster by passing all it has at hand.
 	// Calls must not overlap.
 	Emit(ctx context.Context, batches ...Batch) error

@@ -69,7 +69,7 @@ func run(args []string, streams *terminal.Streams) int {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	parsed, err := newParser(streams).Parse(args)
+	parsed, err := newParser(streams).Parse(remote.CommandFirst(args))
 	if err != nil {
 		report(streams, fmt.Errorf("%w (see --help)", err))
 		return exitUsage

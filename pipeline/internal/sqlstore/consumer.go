@@ -63,7 +63,7 @@ type consumption struct {
 }
 
 func (s *consumption) BeginTx(ctx context.Context, _ *sql.TxOptions) (wsql.Tx, error) {
-	tx, err := s.db.begin(ctx)
+	tx, err := s.db.begin(ctx, flushed)
 	if err != nil {
 		return nil, err
 	}

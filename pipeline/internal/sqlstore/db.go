@@ -33,6 +33,7 @@ type DB struct {
 	// SQLite has one writer, so we queue for it here and not in its busy handler.
 	writerTurn chan struct{}
 	writer     *sql.Conn
+	writerMode durability
 	writes     *statements
 	reads      *statements
 
@@ -94,8 +95,17 @@ func (db *DB) Read(ctx context.Context, fn func(*Tx) error) error {
 }
 
 // Write runs fn in a transaction, and commits it if fn returns nil.
-func (db *DB) Write(ctx context.Context, fn func(*Tx) error) error {
-	tx, err := db.begin(ctx)
+func (db *DB) Write(ctx context.Context, fn func(*Tx) error) error { return db.write(ctx, flushed, fn) }
+
+// WriteUnflushed is Write without the wait for the disk. A power loss can undo
+// the transaction, whole, until any later Write commits. It is for work that
+// would then simply be done again.
+func (db *DB) WriteUnflushed(ctx context.Context, fn func(*Tx) error) error {
+	return db.write(ctx, unflushed, fn)
+}
+
+func (db *DB) write(ctx context.Context, mode durability, fn func(*Tx) error) error {
+	tx, err := db.begin(ctx, mode)
 	if err != nil {
 		return err
 	}
@@ -132,7 +142,8 @@ func (db *DB) Scrub(ctx context.Context) error {
 	}
 	db.writerTurn <- struct{}{}
 	defer func() { <-db.writerTurn }()
-	_, err := db.writer.ExecContext(ctx, `PRAGMA temp_store = FILE; VACUUM;
+	db.writerMode = flushed
+	_, err := db.writer.ExecContext(ctx, `PRAGMA synchronous = FULL; PRAGMA temp_store = FILE; VACUUM;
 		PRAGMA temp_store = MEMORY; PRAGMA wal_checkpoint(TRUNCATE)`)
 	return err
 }

@@ -46,19 +46,27 @@ type Tx struct {
 	after    []func()
 }
 
-func (db *DB) begin(ctx context.Context) (*Tx, error) {
+// durability is a value of SQLite's synchronous pragma.
+type durability string
+
+const (
+	flushed   durability = "FULL"
+	unflushed durability = "NORMAL"
+)
+
+func (db *DB) begin(ctx context.Context, mode durability) (*Tx, error) {
 	begin := db.beginSQLite
 	if db.postgres {
 		begin = db.beginPostgres
 	}
-	tx, err := begin(ctx)
+	tx, err := begin(ctx, mode)
 	if err != nil {
 		return nil, fmt.Errorf("begin a transaction: %w", err)
 	}
 	return tx, nil
 }
 
-func (db *DB) beginSQLite(ctx context.Context) (*Tx, error) {
+func (db *DB) beginSQLite(ctx context.Context, mode durability) (*Tx, error) {
 	select {
 	case db.writerTurn <- struct{}{}:
 	case <-ctx.Done():
@@ -67,7 +75,17 @@ func (db *DB) beginSQLite(ctx context.Context) (*Tx, error) {
 	// Transactions are short, and the driver spends a goroutine on each
 	// statement that can be cancelled.
 	ctx = context.WithoutCancel(ctx)
-	if _, err := db.writes.ExecContext(ctx, "BEGIN IMMEDIATE"); err != nil {
+	var err error
+	if db.writerMode != mode {
+		db.writerMode = "" // unknown, should this fail
+		if _, err = db.writer.ExecContext(ctx, "PRAGMA synchronous = "+string(mode)); err == nil {
+			db.writerMode = mode
+		}
+	}
+	if err == nil {
+		_, err = db.writes.ExecContext(ctx, "BEGIN IMMEDIATE")
+	}
+	if err != nil {
 		<-db.writerTurn
 		return nil, err
 	}
@@ -84,7 +102,7 @@ func (db *DB) beginSQLite(ctx context.Context) (*Tx, error) {
 	}}, nil
 }
 
-func (db *DB) beginPostgres(ctx context.Context) (*Tx, error) {
+func (db *DB) beginPostgres(ctx context.Context, mode durability) (*Tx, error) {
 	ctx, cancel := context.WithTimeout(ctx, txTimeout)
 	sqlTx, err := db.base.DB.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
 	if err != nil {
@@ -98,7 +116,11 @@ func (db *DB) beginPostgres(ctx context.Context) (*Tx, error) {
 		}
 		return sqlTx.Rollback()
 	}}
-	if _, err := sqlTx.ExecContext(ctx, txSettings, applicationPrefix+db.Node()); err != nil {
+	settings := txSettings
+	if mode == unflushed {
+		settings += ", set_config('synchronous_commit', 'off', true)"
+	}
+	if _, err := sqlTx.ExecContext(ctx, settings, applicationPrefix+db.Node()); err != nil {
 		tx.rollback()
 		return nil, err
 	}
