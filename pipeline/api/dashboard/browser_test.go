@@ -81,7 +81,7 @@ func TestAnOperatorMendsADeliveryInChromium(t *testing.T) {
 	server := rig.Must(xrpltest.NewServer(xrpltest.ServerConfig{}, ledgers.Next()))(t)
 	t.Cleanup(server.Close)
 	source := rig.Must(xrpl.New(xrpl.Config{URLs: []string{server.URL()}, Logger: slog.New(slog.DiscardHandler)}))(t)
-	s := newSite(t, Config{}, pipeline.WithSource(source), pipeline.WithClassifier(xrplevents.New()))
+	s := newSite(t, Config{Logger: slog.New(slog.DiscardHandler)}, pipeline.WithSource(source), pipeline.WithClassifier(xrplevents.New()))
 	b := openChromium(t)
 	console := chromedp.Console(b.ctx)
 
@@ -129,4 +129,9 @@ func TestAnOperatorMendsADeliveryInChromium(t *testing.T) {
 			t.Errorf("console: %s: %s", message.Type, message.Text)
 		}
 	}
+
+	b.click(".brand")
+	b.see("Live feed")
+	s.Stop()
+	b.see("may be out of date")
 }

@@ -83,7 +83,7 @@ func judge(s pipeline.Status, troubled bool, now time.Time) verdict {
 	case state == pipeline.SourceFollowing && !s.ClosedAt.IsZero() && lag > staleAfter:
 		return verdict{"warn", fmt.Sprintf("The newest ledger is %s old", readable.Span(lag))}
 	case troubled:
-		return verdict{"warn", "Some deliveries are failing"}
+		return verdict{"warn", "Some webhooks are failing"}
 	case state == pipeline.SourceFinished:
 		return verdict{"idle", "The source has been read to its end"}
 	case state == pipeline.SourceNone:

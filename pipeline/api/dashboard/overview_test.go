@@ -16,7 +16,7 @@ func TestTheVerdictIsGoodOnlyWhenAllIsWell(t *testing.T) {
 		want     verdict
 	}{
 		{pipeline.SourceFollowing, time.Second, false, verdict{"good", "Events are flowing"}},
-		{pipeline.SourceFollowing, time.Second, true, verdict{"warn", "Some deliveries are failing"}},
+		{pipeline.SourceFollowing, time.Second, true, verdict{"warn", "Some webhooks are failing"}},
 		{pipeline.SourceFollowing, 5 * time.Minute, true, verdict{"warn", "The newest ledger is 5 min old"}},
 		{pipeline.SourceStuck, time.Second, true, verdict{"bad", "The source is stuck"}},
 		{pipeline.SourceStandby, time.Second, false, verdict{"bad", "No node is reading ledgers"}},

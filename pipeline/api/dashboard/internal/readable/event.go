@@ -11,7 +11,10 @@ import (
 )
 
 // headlineFields are the amounts that can stand for an event, best first.
-var headlineFields = []string{"amount", "price", "taker_gets_actual", "taker_gets", "send_max", "balance", "final_balance"}
+var headlineFields = []string{"amount", "price", "taker_gets_actual", "taker_gets", "send_max", "balance", "final_balance", "changes"}
+
+// qualifiers keep a headline from reading as money that moved.
+var qualifiers = map[string]string{"taker_gets": "offers ", "send_max": "up to ", "balance": "balance ", "final_balance": "balance "}
 
 var amountFields = append([]string{
 	"delivered_amount", "requested_amount", "value", "broker_fee", "taker_pays", "taker_pays_actual",
@@ -94,9 +97,11 @@ func Summarize(e pipeline.Event) Summary {
 		Partial: p.ofLedger && string(p.fields["partial"]) == "true", Test: string(p.fields["test"]) == "true",
 	}
 	for _, name := range headlineFields {
-		s.Amount = cmp.Or(s.Amount, p.amount(name))
+		if amount := p.amount(name); amount != "" {
+			s.Amount = qualifiers[name] + amount
+			break
+		}
 	}
-	s.Amount = cmp.Or(s.Amount, p.amount("changes"))
 	return s
 }
 

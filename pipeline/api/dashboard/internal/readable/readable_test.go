@@ -25,7 +25,7 @@ func TestAmountsAreExactAndNoTokenPassesForXRP(t *testing.T) {
 		`"price":{"currency":"` + pad("524C555344") + `","issuer":"r1","value":"1234.0000000000001"}`: "1,234.0000000000001 RLUSD",
 		`"price":{"currency":"` + pad("585250") + `","issuer":"r1","value":"5"}`:                      "5 of a token named “XRP”",
 		`"amount":"5","currency":"XRP","issuer":"r1"`:                                                 "5 of a token named “XRP”",
-		`"balance":"-123456.5","currency":"EUR","issuer":"r1"`:                                        "-123,456.5 EUR",
+		`"balance":"-123456.5","currency":"EUR","issuer":"r1"`:                                        "balance -123,456.5 EUR",
 		`"changes":[{"currency":"XRP","issuer":null,"delta":"-1500000"}]`:                             "-1.5 XRP",
 		`"amount":null`:  "",
 		`"amount":"1.5"`: "",
