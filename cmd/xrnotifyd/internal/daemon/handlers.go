@@ -11,6 +11,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/custody"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/dashboard"
 	"github.com/xrnotifyd/xrnotify/pipeline/metrics"
 	"github.com/xrnotifyd/xrnotify/plugins/host"
 )
@@ -40,6 +41,7 @@ func (d Daemon) handlers(p *pipeline.Pipeline, sinks pipeline.Sinks) (site, priv
 		site.Handle(path, rest)
 	}
 	site.Handle("/webhooks/", custody.New(p, config))
+	site.Handle("/", dashboard.New(p, dashboard.Config{Logger: d.Log, Version: d.Version, SignInLinks: d.SignInLinks}))
 
 	private = http.NewServeMux()
 	private.Handle("GET /metrics", config.Metrics)
