@@ -10,13 +10,14 @@ import (
 	"slices"
 
 	"github.com/ThreeDotsLabs/watermill/message"
+	fastjson "github.com/segmentio/encoding/json"
 
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/persist"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
 )
 
 // maxQueueDepth is the bytes in the topic at which the source waits.
-const maxQueueDepth = 2 << 20
+const maxQueueDepth = 512 << 10
 
 // classifyBatches is the classify handler.
 func (r *run) classifyBatches(msg *message.Message) error {
@@ -150,7 +151,7 @@ func (p *Pipeline) complete(e *Event, r *Record) error {
 		return fmt.Errorf("a classifier returned the type %q, which its Types does not list", e.Type)
 	case !isToken(e.ID, maxEventID):
 		return fmt.Errorf("a %s event has the id %.80q, which is not 1 to %d visible ASCII characters", e.Type, e.ID, maxEventID)
-	case !json.Valid(e.Payload) || bytes.TrimSpace(e.Payload)[0] != '{':
+	case !fastjson.Valid(e.Payload) || bytes.TrimSpace(e.Payload)[0] != '{':
 		return fmt.Errorf("the payload of %s is not a JSON object", e.ID)
 	}
 	if bytes.IndexByte(e.Payload, '\n') >= 0 {

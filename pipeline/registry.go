@@ -184,26 +184,25 @@ func (r *registry) all() []*subscription {
 	return slices.SortedFunc(maps.Values(r.bySeq), func(a, b *subscription) int { return cmp.Compare(a.Seq, b.Seq) })
 }
 
-// match finds each event's recipients: all of them, or only the one with that
+// match fills in each event's recipients: all of them, or only the one with that
 // id. It takes the state row first, so it sees every change committed before.
-func (r *registry) match(tx *sqlstore.Tx, events []sqlstore.Event, only string) ([]sqlstore.Routed, error) {
+func (r *registry) match(tx *sqlstore.Tx, events []sqlstore.Routed, only string) error {
 	revision, err := tx.Lock()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if err := r.catchUp(tx, revision); err != nil {
-		return nil, err
+		return err
 	}
-	return r.recipients(events, only)
+	return r.findRecipients(events, only)
 }
 
-func (r *registry) recipients(events []sqlstore.Event, only string) ([]sqlstore.Routed, error) {
+func (r *registry) findRecipients(events []sqlstore.Routed, only string) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	routed := make([]sqlstore.Routed, len(events))
-	return routed, catchPanic(func() error {
+	return catchPanic(func() error {
 		for i := range events {
-			e := Event(events[i])
+			e := Event(*events[i].Event)
 			// A router of the host's may name a subscription twice.
 			ids := slices.Compact(slices.Sorted(slices.Values(r.p.router.Route(e))))
 			recipients := make([]sqlstore.Recipient, 0, len(ids))
@@ -212,7 +211,7 @@ func (r *registry) recipients(events []sqlstore.Event, only string) ([]sqlstore.
 					recipients = append(recipients, sqlstore.Recipient{Subscription: s.Seq, Tenant: s.TenantID, Active: s.Active})
 				}
 			}
-			routed[i] = sqlstore.Routed{Event: &events[i], Recipients: recipients}
+			events[i].Recipients = recipients
 		}
 		return nil
 	})

@@ -259,8 +259,8 @@ func (j *replayJob) step(ctx context.Context, entries []sqlstore.LogEntry, curso
 }
 
 func (j *replayJob) store(tx *sqlstore.Tx, entries []sqlstore.LogEntry, cursor sqlstore.Position, failed int) error {
-	routed, err := j.registry.match(tx, eventsOf(entries), j.row.SubscriptionID)
-	if err != nil {
+	routed := toRoute(entries)
+	if err := j.registry.match(tx, routed, j.row.SubscriptionID); err != nil {
 		return err
 	}
 	if s := j.registry.get(j.row.Subscription); s == nil {

@@ -233,7 +233,8 @@ func (c *Client) estimate(tx *sqlstore.Tx, plan *replayPlan, job *sqlstore.Repla
 
 // wanted returns the entries that a subscription matches.
 func (p *Pipeline) wanted(subscriptionID string, entries []sqlstore.LogEntry) (wanted []sqlstore.LogEntry, _ error) {
-	routed, err := p.registry.recipients(eventsOf(entries), subscriptionID)
+	routed := toRoute(entries)
+	err := p.registry.findRecipients(routed, subscriptionID)
 	for i, r := range routed {
 		if len(r.Recipients) > 0 {
 			wanted = append(wanted, entries[i])
@@ -242,10 +243,10 @@ func (p *Pipeline) wanted(subscriptionID string, entries []sqlstore.LogEntry) (w
 	return wanted, err
 }
 
-func eventsOf(entries []sqlstore.LogEntry) []sqlstore.Event {
-	events := make([]sqlstore.Event, len(entries))
-	for i, e := range entries {
-		events[i] = e.Event
+func toRoute(entries []sqlstore.LogEntry) []sqlstore.Routed {
+	events := make([]sqlstore.Routed, len(entries))
+	for i := range entries {
+		events[i].Event = &entries[i].Event
 	}
 	return events
 }

@@ -45,20 +45,19 @@ func (s stoppedBy) Subscribe(_ context.Context, topic string) (<-chan *message.M
 }
 
 // route writes the event log and the deliveries, in the topic's transaction.
-func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Event) error {
-	routed, err := r.registry.match(tx, events, "")
-	if err != nil {
+func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Routed) error {
+	if err := r.registry.match(tx, events, ""); err != nil {
 		return err
 	}
 	tx.AfterCommit(func() {
 		r.unindexed.Set()
 		for _, h := range r.hooks.list() {
 			for i := 0; h.EventRouted != nil && i < len(events); i++ {
-				h.EventRouted(Event(events[i]))
+				h.EventRouted(Event(*events[i].Event))
 			}
 		}
 	})
-	_, err = tx.StoreRouted(routed, sqlstore.Routing{Recent: r.unmatchedRetention > 0})
+	_, err := tx.StoreRouted(events, sqlstore.Routing{Recent: r.unmatchedRetention > 0})
 	return err
 }
 

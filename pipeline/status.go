@@ -23,6 +23,9 @@ type Status struct {
 	// oldest was created at OldestWaiting.
 	Backlog       int64
 	OldestWaiting time.Time
+	// OldestUnrouted is when the oldest event that has yet to be routed was
+	// stored. It is zero or very recent, unless routing is held up.
+	OldestUnrouted time.Time
 	// Quarantined counts the records that could not be classified.
 	Quarantined int64
 }
@@ -47,6 +50,9 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			return status, err
 		}
 		status.Backlog, status.OldestWaiting = backlog.Size, backlog.Oldest
+		if status.OldestUnrouted, err = tx.OldestQueued(); err != nil {
+			return status, err
+		}
 		status.Quarantined, err = tx.QuarantineSize()
 		return status, err
 	})

@@ -13,7 +13,7 @@ import (
 const (
 	windowRequests = 8
 	windowLedgers  = 256
-	windowBytes    = 8 << 20
+	windowBytes    = 4 << 20
 )
 
 // window is the ledgers that are wanted and not yet accepted, in order. The

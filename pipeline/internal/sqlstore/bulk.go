@@ -46,6 +46,24 @@ func (t *Tx) execBulk(query string, b bulk) (changed int64, err error) {
 	return changed, nil
 }
 
+// insertNew is execBulk for an insert that passes over rows that exist. Where
+// those are rare, PostgreSQL is quicker to try without looking for them first.
+func (t *Tx) insertNew(query string, b bulk, rare bool) (inserted int64, err error) {
+	const worthTrying = 32 // rows, against the savepoint's round trip
+	if t.db.postgres && rare && len(b.cells) > worthTrying*b.width {
+		if _, err := t.exec("SAVEPOINT inserting"); err != nil {
+			return 0, err
+		}
+		if inserted, err = t.execBulk(query, b); err == nil {
+			return inserted, nil
+		}
+		if _, err := t.exec("ROLLBACK TO inserting"); err != nil {
+			return 0, err
+		}
+	}
+	return t.execBulk(query+" ON CONFLICT DO NOTHING", b)
+}
+
 func (db *DB) withValues(query string, width, rows int) string {
 	type shape struct {
 		query string
@@ -62,7 +80,7 @@ func (db *DB) withValues(query string, width, rows int) string {
 
 // execArrays sends each column as one array.
 func (t *Tx) execArrays(query string, b bulk) (int64, error) {
-	arrays, params, names := make([]any, b.width), make([]string, b.width), make([]string, b.width)
+	arrays, columns := make([]any, b.width), make([]string, b.width)
 	for i, cell := range b.cells[:b.width] {
 		var kind string
 		switch cell.(type) {
@@ -73,9 +91,10 @@ func (t *Tx) execArrays(query string, b bulk) (int64, error) {
 		default:
 			kind, arrays[i] = "bytea", columnOf[[]byte](b, i)
 		}
-		params[i], names[i] = fmt.Sprintf("$%d::%s[]", i+1, kind), fmt.Sprintf("column%d", i+1)
+		// In the select list, unlike in FROM, unnest copies no rows to a buffer first.
+		columns[i] = fmt.Sprintf("unnest($%d::%s[]) AS column%[1]d", i+1, kind)
 	}
-	rows := fmt.Sprintf("SELECT * FROM unnest(%s) AS r(%s)", strings.Join(params, ", "), strings.Join(names, ", "))
+	rows := "SELECT " + strings.Join(columns, ", ")
 	return t.execRaw(strings.Replace(t.db.translate(query), "{rows}", rows, 1), arrays)
 }
 

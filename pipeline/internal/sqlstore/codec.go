@@ -6,8 +6,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+	"sync"
 	"time"
+
+	"github.com/klauspost/compress/s2"
 )
 
 // Event has the fields of pipeline.Event, so that one converts to the other.
@@ -48,18 +52,6 @@ func (e *Event) textFields() [8]*string {
 	return [...]*string{&e.Type, &e.Network, &e.Sender, &e.Receiver, &e.RecordID, &e.EntityType, &e.EntityID, &e.Tenant}
 }
 
-// bodySize is at least the length of the event's body, for short fields.
-func (e *Event) bodySize() int {
-	size := 32 + len(e.Payload)
-	for _, field := range e.textFields() {
-		size += 1 + len(*field)
-	}
-	for _, account := range e.Accounts {
-		size += 1 + len(account)
-	}
-	return size
-}
-
 func (e *Event) appendBody(dst []byte) []byte {
 	var tag uint64
 	if e.DestinationTag != nil {
@@ -81,7 +73,8 @@ func (e *Event) appendBody(dst []byte) []byte {
 
 func (e *Event) appendText(dst []byte, s string) []byte {
 	if len(s) >= minReference {
-		if at := bytes.Index(e.Payload[:min(len(e.Payload), maxReferenceSpan)], []byte(s)); at >= 0 {
+		var room [96]byte // spares an allocation
+		if at := bytes.Index(e.Payload[:min(len(e.Payload), maxReferenceSpan)], append(room[:0], s...)); at >= 0 {
 			return binary.AppendUvarint(binary.AppendUvarint(dst, uint64(2*len(s)+1)), uint64(at))
 		}
 	}
@@ -186,26 +179,50 @@ func (b eventBody) Scan(src any) error {
 	return err
 }
 
-// EncodeEvents makes a message for the topic: each event's id, then its body.
+// messageFormat is the first byte of a message of the topic. The rest is one S2
+// block, which holds each event's id and body, both after their lengths.
+const messageFormat = 1
+
+// EncodeEvents makes a message for the topic.
 func EncodeEvents(events []Event) []byte {
-	size := 0
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	plain := (*buffer)[:0]
+	var body []byte
 	for i := range events {
-		size += 2 + len(events[i].ID) + events[i].bodySize()
+		body = events[i].appendBody(body[:0])
+		plain = appendField(appendField(plain, events[i].ID), body)
 	}
-	message := make([]byte, 0, size)
-	for i := range events {
-		message = events[i].appendBody(appendField(message, events[i].ID))
-	}
-	return message
+	*buffer = slices.Grow(plain, s2.MaxEncodedLen(len(plain)))
+	packed := s2.Encode((*buffer)[len(plain):cap(*buffer)], plain)
+	return append([]byte{messageFormat}, packed...)
 }
 
-// DecodeEvents reads a message of the topic. The payloads alias it.
-func DecodeEvents(message []byte) (events []Event, _ error) {
-	for r := (&reader{data: message}); len(r.data) > 0; {
-		events = append(events, Event{ID: string(r.field())})
-		if err := events[len(events)-1].readBody(r); err != nil {
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// maxMessage is more than the events of the largest ledger come to.
+const maxMessage = 1 << 30
+
+// appendDecoded reads a message of the topic. It keeps each event's body, which
+// the log stores as it is.
+func appendDecoded(events []Routed, message []byte) ([]Routed, error) {
+	if len(message) == 0 || message[0] != messageFormat {
+		return nil, fmt.Errorf("%w: its message has an unknown format", errDamaged)
+	}
+	if size, err := s2.DecodedLen(message[1:]); err != nil || size > maxMessage {
+		return nil, errDamaged
+	}
+	plain, err := s2.Decode(nil, message[1:])
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errDamaged, err)
+	}
+	for r := (&reader{data: plain}); len(r.data) > 0; {
+		e := &Event{ID: string(r.field())}
+		body := r.field()
+		if err := e.readBody(&reader{data: body}); err != nil {
 			return nil, err
 		}
+		events = append(events, Routed{Event: e, body: body})
 	}
 	return events, nil
 }

@@ -4,7 +4,17 @@ import (
 	"reflect"
 	"testing"
 	"time"
+
+	"github.com/klauspost/compress/s2"
 )
+
+func decodeEvents(message []byte) (events []Event, _ error) {
+	routed, err := appendDecoded(nil, message)
+	for _, r := range routed {
+		events = append(events, *r.Event)
+	}
+	return events, err
+}
 
 func FuzzDecodeEvents(f *testing.F) {
 	events := []Event{
@@ -12,18 +22,19 @@ func FuzzDecodeEvents(f *testing.F) {
 		{ID: "b", Network: "n", Time: time.UnixMilli(-5).UTC(), Payload: []byte(`{"from":"a sender with a long name"}`), Sender: "a sender with a long name", Receiver: "r", RecordID: "h", EntityType: "e", EntityID: "i", Tenant: "acme"},
 	}
 	message := EncodeEvents(events)
-	if got, err := DecodeEvents(message); err != nil || !reflect.DeepEqual(got, events) {
+	if got, err := decodeEvents(message); err != nil || !reflect.DeepEqual(got, events) {
 		f.Fatalf("the events came back as %+v, %v", got, err)
 	}
-	for i := range message {
-		f.Add(message[:i+1])
+	plain, _ := s2.Decode(nil, message[1:])
+	for i := range plain {
+		f.Add(plain[:i+1])
 	}
-	f.Fuzz(func(t *testing.T, message []byte) {
-		events, err := DecodeEvents(message)
+	f.Fuzz(func(t *testing.T, plain []byte) {
+		events, err := decodeEvents(append([]byte{messageFormat}, s2.Encode(nil, plain)...))
 		if err != nil {
 			return
 		}
-		if again, err := DecodeEvents(EncodeEvents(events)); err != nil || !reflect.DeepEqual(again, events) {
+		if again, err := decodeEvents(EncodeEvents(events)); err != nil || !reflect.DeepEqual(again, events) {
 			t.Errorf("%+v became %+v, %v", events, again, err)
 		}
 	})

@@ -19,7 +19,7 @@ import (
 // before the commit; and any fault rolls everything back and reaches Wait.
 type Consumer struct {
 	// Store writes the events of the acknowledged messages.
-	Store func(tx *Tx, events []Event) error
+	Store func(tx *Tx, events []Routed) error
 	// Wait is called between transactions, with the fault of the last one and
 	// whether it found nothing. The next one starts when it returns.
 	Wait func(idle bool, err error)
@@ -44,11 +44,10 @@ func Gather(msg *message.Message) error {
 	if !ok {
 		return errors.New("the message did not come from the store's topic")
 	}
-	events, err := DecodeEvents(msg.Payload)
-	if err != nil {
+	var err error
+	if c.events, err = appendDecoded(c.events, msg.Payload); err != nil {
 		c.fault = fmt.Errorf("message %s of %s: %w", msg.UUID, Topic, err)
 	}
-	c.events = append(c.events, events...)
 	c.gathered++
 	return nil
 }
@@ -86,7 +85,7 @@ type consumerTx struct {
 	stopped func() error
 
 	rows     *sql.Rows
-	events   []Event
+	events   []Routed
 	gathered int64
 	deleted  int64
 	fault    error

@@ -62,7 +62,7 @@ func New(ctx context.Context, base *store.Database, changed func()) (*DB, error)
 	db.writer, db.writerTurn = writer, make(chan struct{}, 1)
 	db.writes, db.reads = &statements{preparer: writer}, &statements{preparer: base.DB}
 	// A long WAL writes a busy page back once for many commits.
-	_, err = writer.ExecContext(ctx, `PRAGMA cache_size = -12000; PRAGMA temp_store = MEMORY;
+	_, err = writer.ExecContext(ctx, `PRAGMA cache_size = -6000; PRAGMA temp_store = MEMORY;
 		PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864`)
 	if err != nil {
 		return nil, errors.Join(err, writer.Close())

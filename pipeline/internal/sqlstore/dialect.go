@@ -14,6 +14,8 @@ import (
 //	{lock}  lock the selected rows; SQLite's one writer needs no locks
 //	{skip}  the same, passing over rows that are locked
 //	{id}    a delivery's id, in the form that its indexes hold
+//	{insert}, {update}   INSERT INTO and UPDATE. SQLite is spared the journal
+//	                     that undoes one statement: any fault undoes them all.
 //	{least}, {greatest}  the smaller and the larger of two values
 var (
 	sqliteMarks = strings.NewReplacer(
@@ -22,6 +24,8 @@ var (
 		"{lock}", "",
 		"{skip}", "",
 		"{id}", "d.id",
+		"{insert}", "INSERT OR FAIL INTO",
+		"{update}", "UPDATE OR FAIL",
 		"{least}", "min",
 		"{greatest}", "max",
 	)
@@ -31,6 +35,8 @@ var (
 		"{lock}", "FOR UPDATE",
 		"{skip}", "FOR UPDATE SKIP LOCKED",
 		"{id}", "(d.id + 0)",
+		"{insert}", "INSERT INTO",
+		"{update}", "UPDATE",
 		"{least}", "least",
 		"{greatest}", "greatest",
 	)

@@ -103,7 +103,7 @@ func (t *Tx) StoreOutcomes(outcomes []*Outcome, doubt bool) (failedInARow map[in
 		return nil, err
 	}
 	if len(delivered) > 0 {
-		if _, err := t.exec("UPDATE xrn_deliveries SET status = 1, attempts = attempts + 1, updated_at = ? WHERE id {in}", now, delivered); err != nil {
+		if _, err := t.exec("{update} xrn_deliveries SET status = 1, attempts = attempts + 1, updated_at = ? WHERE id {in}", now, delivered); err != nil {
 			return nil, err
 		}
 	}
@@ -137,7 +137,7 @@ func transition(from, to Status, latency time.Duration) Tally {
 	return change
 }
 
-const insertAttempt = "INSERT INTO xrn_attempts (delivery, number, target, started_at, duration_ms, status, error, answer) {rows}"
+const insertAttempt = "{insert} xrn_attempts (delivery, number, target, started_at, duration_ms, status, error, answer) {rows}"
 
 func addAttempt(rows *bulk, delivery int64, a *Attempt) {
 	rows.add(delivery, int64(a.Number), a.Target.ID, a.StartedAt.UnixMilli(), a.Duration.Milliseconds(), int64(a.Status), text(a.Error), blob(a.Answer))

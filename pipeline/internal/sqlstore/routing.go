@@ -20,6 +20,9 @@ type Routed struct {
 	Event      *Event
 	Recipients []Recipient
 
+	// body is the event's stored form, if that is at hand.
+	body []byte
+
 	seq, eventType, publisher int64
 	audience                  []int64
 	// known says that the log had the event already.
@@ -43,9 +46,9 @@ func (t *Tx) StoreRouted(routed []Routed, how Routing) (int, error) {
 		return 0, err
 	}
 	if !how.Recent {
-		routed = slices.DeleteFunc(routed, func(r Routed) bool { return len(r.Recipients) == 0 })
+		routed = slices.DeleteFunc(slices.Clone(routed), func(r Routed) bool { return len(r.Recipients) == 0 })
 	}
-	if err := t.insertEvents(routed, how.Recent); err != nil {
+	if err := t.insertEvents(routed, how); err != nil {
 		return 0, err
 	}
 	if err := t.indexEvents(routed); err != nil {
@@ -73,17 +76,11 @@ func (r *Routed) findAudience(recent bool) []int64 {
 	return slices.Compact(tenants)
 }
 
-const insertEvent = `INSERT INTO xrn_events (seq, publisher, id, type, ledger_index, matched, audience, body) {rows}
-	ON CONFLICT DO NOTHING`
+const insertEvent = "{insert} xrn_events (seq, publisher, id, type, matched, audience, body) {rows}"
 
 // insertEvents gives each event its seq: a new one, or the one it had.
-func (t *Tx) insertEvents(routed []Routed, recent bool) (err error) {
-	size := 0
-	for _, r := range routed {
-		size += r.Event.bodySize()
-	}
-	bodies := make([]byte, 0, size)
-	rows := bulk{cells: make([]any, 0, 8*len(routed))}
+func (t *Tx) insertEvents(routed []Routed, how Routing) (err error) {
+	rows := bulk{cells: make([]any, 0, 7*len(routed))}
 	floor := max(FirstID(t.db.Now()), (t.state.lastEvent|blockMask)+1)
 	for i := range routed {
 		r, e := &routed[i], routed[i].Event
@@ -95,12 +92,13 @@ func (t *Tx) insertEvents(routed []Routed, recent bool) (err error) {
 				return err
 			}
 		}
-		r.seq, r.audience = t.next(&t.state.lastEvent, floor), r.findAudience(recent)
-		start := len(bodies)
-		bodies = e.appendBody(bodies)
-		rows.add(r.seq, r.publisher, e.ID, r.eventType, int64(e.LedgerIndex), flag(len(r.Recipients) > 0), joinInts(r.audience), bodies[start:])
+		r.seq, r.audience = t.next(&t.state.lastEvent, floor), r.findAudience(how.Recent)
+		if r.body == nil {
+			r.body = e.appendBody(nil)
+		}
+		rows.add(r.seq, r.publisher, e.ID, r.eventType, flag(len(r.Recipients) > 0), joinInts(r.audience), r.body)
 	}
-	inserted, err := t.execBulk(insertEvent, rows)
+	inserted, err := t.insertNew(insertEvent, rows, !how.Again)
 	if err != nil || inserted == int64(len(routed)) {
 		return err
 	}
@@ -174,7 +172,7 @@ func (t *Tx) indexEvents(routed []Routed) error {
 // pairing is an event and a subscription.
 type pairing struct{ event, subscription int64 }
 
-const insertDelivery = "INSERT INTO xrn_deliveries (id, subscription, tenant, event, type, stamp, updated_at) {rows}"
+const insertDelivery = "{insert} xrn_deliveries (id, subscription, tenant, event, type, stamp, updated_at) {rows}"
 
 func (t *Tx) insertDeliveries(routed []Routed, again bool) (int, error) {
 	earlier, known, err := t.earlierStamps(routed)

@@ -75,7 +75,7 @@ func (p postings) rows() (rows bulk) {
 
 // insertPostings is for rows that are new. Those that are set aside always are,
 // since every transaction starts a block of its own.
-const insertPostings = "INSERT INTO xrn_event_terms (term, at, block, bits) {rows}"
+const insertPostings = "{insert} xrn_event_terms (term, at, block, bits) {rows}"
 
 func (t *Tx) mergePostings(p postings) error {
 	_, err := t.execBulk(insertPostings+" ON CONFLICT (term, at, block) DO UPDATE SET bits = xrn_event_terms.bits | excluded.bits", p.rows())

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"strconv"
+	"time"
 
 	wsql "github.com/ThreeDotsLabs/watermill-sql/v4/pkg/sql"
 	"github.com/ThreeDotsLabs/watermill/message"
@@ -14,12 +15,12 @@ import (
 // handler, and from a host's transactions, to the route handler.
 const Topic = "xrn_queue"
 
-// selectMessages takes the oldest messages, up to about a megabyte. Routing
-// them in one transaction is what makes a backlog go fast.
+// selectMessages takes the oldest messages, up to about a megabyte unpacked.
+// Routing them in one transaction is what makes a backlog go fast.
 const selectMessages = `SELECT q.id, q.payload FROM (
 		SELECT id, SUM(size) OVER (ORDER BY id) - size AS ahead
 		FROM (SELECT id, size FROM xrn_queue ORDER BY id LIMIT 512) oldest
-	) head JOIN xrn_queue q ON q.id = head.id WHERE ahead < 1000000 ORDER BY head.id`
+	) head JOIN xrn_queue q ON q.id = head.id WHERE ahead < 300000 ORDER BY head.id`
 
 // queue adapts watermill-sql to the xrn_queue table, in both dialects. A
 // handled message is deleted, and no offset is kept, so transactions may commit
@@ -32,8 +33,8 @@ func (q queue) InsertQuery(p wsql.InsertQueryParams) (wsql.Query, error) {
 	}
 	payload := []byte(p.Msgs[0].Payload)
 	return wsql.Query{
-		Query: q.db.translate("INSERT INTO xrn_queue (size, payload) VALUES (?, ?)"),
-		Args:  []any{int64(len(payload)), payload},
+		Query: q.db.translate("INSERT INTO xrn_queue (size, stored_at, payload) VALUES (?, ?, ?)"),
+		Args:  []any{int64(len(payload)), q.db.Now().UnixMilli(), payload},
 	}, nil
 }
 
@@ -119,6 +120,12 @@ func (t *Tx) Enqueue(payload []byte) error {
 // QueueDepth returns the bytes that wait in the topic's oldest 4,096 messages.
 func (t *Tx) QueueDepth() (int64, error) {
 	return one(t, column[int64], "SELECT COALESCE(SUM(size), 0) FROM (SELECT size FROM xrn_queue ORDER BY id LIMIT 4096) oldest")
+}
+
+// OldestQueued returns when the topic's first message was stored, or the zero time.
+func (t *Tx) OldestQueued() (time.Time, error) {
+	return one(t, func(rows *sql.Rows, at *time.Time) error { return rows.Scan(moment{at}) },
+		"SELECT (SELECT stored_at FROM xrn_queue ORDER BY id LIMIT 1)")
 }
 
 // Publish claims the id of a host's own event and enqueues the event. It

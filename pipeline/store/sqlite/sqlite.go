@@ -101,7 +101,8 @@ func connect(path string) (*sql.DB, string, error) {
 		RawQuery: url.Values{"_pragma": {
 			"busy_timeout(10000)",
 			"synchronous(FULL)",
-			"fullfsync(ON)", // on macOS a plain fsync stops at the drive's cache
+			"cache_size(-500)", // a reader's cache is emptied by every commit anyway
+			"fullfsync(ON)",    // on macOS a plain fsync stops at the drive's cache
 		}}.Encode(),
 	}
 	db, err := sql.Open("sqlite", dsn.String())

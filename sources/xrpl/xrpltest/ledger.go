@@ -111,8 +111,10 @@ func appendTransaction(out []byte, tx economy.Transaction, version int, placemen
 			out = fmt.Appendf(out, `,"Amount":%s`, tx.DeliverMax)
 		}
 	}
+	// The metadata is most of a ledger, and fmt would copy it twice.
 	if version >= 2 {
-		return fmt.Appendf(out, `},"hash":%q,"meta":%s,%s}`, tx.Hash, tx.Meta, placement)
+		out = append(append(out, `},"hash":"`+tx.Hash+`","meta":`...), tx.Meta...)
+		return append(append(append(out, ','), placement...), '}')
 	}
-	return fmt.Appendf(out, `,"hash":%q,"metaData":%s}`, tx.Hash, tx.Meta)
+	return append(append(append(out, `,"hash":"`+tx.Hash+`","metaData":`...), tx.Meta...), '}')
 }

@@ -82,6 +82,10 @@ func (d Daemon) Run(ctx context.Context) error {
 		if err := d.Started(p, url); err != nil && ctx.Err() == nil {
 			return err
 		}
+		group.Go(func() error {
+			releaseMemory(ctx)
+			return nil
+		})
 		if metricsListener != nil {
 			d.Log.Info("serving metrics", "url", "http://"+metricsListener.Addr().String()+"/metrics")
 			group.Go(func() error { return ServeHTTP(ctx, metricsListener, nil, metrics) })

@@ -39,9 +39,10 @@ CREATE TABLE xrn_names (
 
 -- The topic between the classify and route handlers.
 CREATE TABLE xrn_queue (
-    id      INTEGER PRIMARY KEY,
-    size    INTEGER NOT NULL,
-    payload BLOB    NOT NULL
+    id        INTEGER PRIMARY KEY,
+    size      INTEGER NOT NULL,
+    stored_at INTEGER NOT NULL,
+    payload   BLOB    NOT NULL
 );
 
 CREATE TABLE xrn_subscriptions (
@@ -90,10 +91,9 @@ CREATE TABLE xrn_stamps (
 CREATE TABLE xrn_events (
     seq          INTEGER PRIMARY KEY,
     publisher    INTEGER NOT NULL, -- a tenant, or 0 for the source
-    id           TEXT    NOT NULL,
     type         INTEGER NOT NULL,
-    ledger_index INTEGER NOT NULL,
     matched      INTEGER NOT NULL,
+    id           TEXT    NOT NULL,
     audience     TEXT    NOT NULL, -- the tenants that see it; 0 is all of them, while it is recent
     body         BLOB    NOT NULL
 );
