@@ -66,8 +66,8 @@ func (t *term) share(peers []peer) map[int64]bool {
 		}
 	}
 	share := map[int64]bool{}
-	for turn, s := range t.registry.all() {
-		if nodes := able[s.settings.Sink]; len(nodes) > 0 && nodes[turn%len(nodes)] == t.lease.Node {
+	for _, s := range t.registry.all() {
+		if nodes := able[s.settings.Sink]; len(nodes) > 0 && nodes[s.Seq%int64(len(nodes))] == t.lease.Node {
 			share[s.Seq] = true
 		}
 	}
@@ -75,7 +75,7 @@ func (t *term) share(peers []peer) map[int64]bool {
 }
 
 func (t *term) leaseSource() error {
-	if t.source == nil || t.leading {
+	if t.source == nil || t.leading || t.sourceEnded.Load() {
 		return nil
 	}
 	won, err := sqlstore.Change(t.crew.ctx, t.db, func(tx *sqlstore.Tx) (bool, error) { return tx.LeaseSource(t.lease.Node) })

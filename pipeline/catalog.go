@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
 )
 
 // AllPublished in [Match].Types stands for every type of the host's own events.
@@ -30,42 +32,38 @@ type catalogEntry struct {
 
 // catalog is every type of event that the pipeline can carry.
 type catalog struct {
-	entries []*catalogEntry
-	byName  map[string]*catalogEntry
-	// wildcards holds the types that each wildcard stands for.
-	wildcards map[string][]string
+	entries   []*catalogEntry
+	byName    map[string]*catalogEntry
+	wildcards wildcards
 }
 
 func newCatalog(classifiers []Classifier, published []EventType) (*catalog, error) {
-	c := &catalog{byName: map[string]*catalogEntry{}, wildcards: map[string][]string{}}
+	c := &catalog{byName: map[string]*catalogEntry{}}
 	for _, classifier := range classifiers {
 		for _, t := range classifier.Types() {
-			if err := c.add(&catalogEntry{EventType: t, classifier: classifier}, "*", family(t.Name)); err != nil {
+			if err := c.add(&catalogEntry{EventType: t, classifier: classifier}); err != nil {
 				return nil, err
 			}
 		}
 	}
-	// A family of ledger events stays just that: "payment.*" must never bring a
-	// host's "payment.completed" to a receiver that credits deposits.
-	taken := maps.Clone(c.wildcards)
 	for i, t := range published {
-		entry, wildcards := &catalogEntry{EventType: t, published: true}, []string{AllPublished}
-		if taken[family(t.Name)] == nil {
-			wildcards = append(wildcards, family(t.Name))
-		}
-		if err := c.add(entry, wildcards...); err != nil {
+		if err := c.add(&catalogEntry{EventType: t, published: true}); err != nil {
 			return nil, &DeclarationError{IsEventType: true, Index: i, Name: t.Name, Err: err}
 		}
 	}
+	c.wildcards = wildcardsOf(c.stored())
 	return c, nil
 }
 
-func family(name string) string {
-	first, _, _ := strings.Cut(name, ".")
-	return first + ".*"
+func (c *catalog) stored() []sqlstore.EventType {
+	types := make([]sqlstore.EventType, len(c.entries))
+	for i, e := range c.entries {
+		types[i] = sqlstore.EventType{Name: e.Name, Published: e.published, NamedOnly: e.NamedOnly}
+	}
+	return types
 }
 
-func (c *catalog) add(e *catalogEntry, wildcards ...string) error {
+func (c *catalog) add(e *catalogEntry) error {
 	switch other := c.byName[e.Name]; {
 	case !typeName.MatchString(e.Name) || len(e.Name) > maxName:
 		return fmt.Errorf("the event type %q needs a name of lower-case letters, digits, _ and -, with dots between its parts", e.Name)
@@ -82,11 +80,6 @@ func (c *catalog) add(e *catalogEntry, wildcards ...string) error {
 		}
 	}
 	c.entries, c.byName[e.Name] = append(c.entries, e), e
-	for _, wildcard := range wildcards {
-		if !e.NamedOnly {
-			c.wildcards[wildcard] = append(c.wildcards[wildcard], e.Name)
-		}
-	}
 	return nil
 }
 
@@ -141,18 +134,6 @@ func (c *catalog) unknown(field, typed string) error {
 	return &Error{Kind: ErrInvalid, Code: "unsupported_event_type", Field: field, Message: message}
 }
 
-// expand replaces the wildcards among normalized patterns by their types.
-func (c *catalog) expand(patterns []string) (types []string) {
-	for _, pattern := range patterns {
-		if strings.HasSuffix(pattern, "*") {
-			types = append(types, c.wildcards[pattern]...)
-		} else {
-			types = append(types, pattern)
-		}
-	}
-	return types
-}
-
 // CatalogEntry is an event type that the pipeline knows.
 type CatalogEntry struct {
 	EventType
@@ -179,5 +160,5 @@ func SelectTypes(patterns []string, classifiers ...Classifier) ([]string, error)
 		return nil, err
 	}
 	patterns, err = c.normalize("types", patterns)
-	return c.expand(patterns), err
+	return c.wildcards.expand(patterns), err
 }

@@ -121,7 +121,7 @@ func (p *Pipeline) typesOf(pattern string) ([]string, error) {
 	}
 	patterns, err := p.catalog.normalize("event_type", []string{pattern})
 	// The pattern itself keeps a wildcard without types from selecting everything.
-	return slices.Compact(append(p.catalog.expand(patterns), patterns...)), err
+	return slices.Compact(append(p.catalog.wildcards.expand(patterns), patterns...)), err
 }
 
 // Deliveries needs [ScopeDeliveriesRead].

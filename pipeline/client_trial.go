@@ -78,7 +78,7 @@ func (c *Client) testable(tx *sqlstore.Tx, id string) (*subscription, error) {
 func (p *Pipeline) sample(s *subscription, eventType string, n int64, network string) (Event, error) {
 	name := strings.ToLower(strings.TrimSpace(eventType))
 	if name == "" {
-		known := slices.DeleteFunc(p.catalog.expand(s.settings.Types), func(name string) bool { return p.catalog.byName[name] == nil })
+		known := slices.DeleteFunc(p.catalog.wildcards.expand(s.settings.Types), func(name string) bool { return p.catalog.byName[name] == nil })
 		name = append(known, testType)[0]
 	}
 	e := Event{ID: "evt_test", Type: name}

@@ -70,13 +70,13 @@ func (r *run) workInCluster(ctx context.Context) {
 		r.dispatcher.Update(&s.plan)
 		r.rebalance.Set()
 	})
-	for {
+	for again := false; ; again = true {
 		lease, err := r.join(ctx)
 		if err != nil {
 			return
 		}
 		t := &term{run: r, lease: lease, held: map[int64]bool{}}
-		t.serve()
+		t.serve(again)
 
 		leaveCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastWords)
 		// If this fails, the row expires by itself.
@@ -97,7 +97,7 @@ func (r *run) join(ctx context.Context) (lease *dispatch.Lease, _ error) {
 	encoded, _ := json.Marshal(own) // strings always encode
 	err := persist.Do(ctx, r.log, "join the other nodes", func() error {
 		node, asked := sqlstore.Node{ID: randomID("node_"), Abilities: string(encoded)}, time.Now()
-		err := r.db.Write(ctx, func(tx *sqlstore.Tx) error { return tx.Join(node, nodeTTL) })
+		err := r.db.WriteAhead(ctx, func(tx *sqlstore.Tx) error { return tx.Join(node, nodeTTL) })
 		if err == nil {
 			lease = dispatch.NewLease(ctx, node.ID)
 			lease.Extend(asked.Add(nodeTTL - leaseMargin))
@@ -119,13 +119,22 @@ type term struct {
 	leading bool
 }
 
-func (t *term) serve() {
+func (t *term) serve(again bool) {
 	defer t.lease.End()
 	defer t.leadsChores.Store(false)
 	t.crew = newCrew(t.lease.Context())
 	defer t.crew.stop()
 	// On its own goroutine, since balancing can wait for a lock.
 	t.crew.add(t.beat)
+	// While this node was not a member, another may have paused its subscriptions,
+	// or the database may have failed over to a replica that was behind.
+	_ = persist.Do(t.crew.ctx, t.log, "catch up with the other nodes", func() error { // it fails only with the term
+		err := t.db.Write(t.crew.ctx, func(tx *sqlstore.Tx) error { return t.declare(tx, true) })
+		if err == nil && again {
+			err = t.db.Read(t.crew.ctx, t.registry.reload)
+		}
+		return err
+	})
 	for t.rebalance.Wait(t.crew.ctx, nodeTTL) {
 		if peers := t.peers.Load(); peers != nil && t.intake.ctx.Err() == nil {
 			_ = persist.Do(t.crew.ctx, t.log, "share out the work", func() error { return t.balance(*peers) }) // it fails only with the term
@@ -155,11 +164,17 @@ func (t *term) renew(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, heartbeatTimeout)
 	defer cancel()
 	asked := time.Now()
-	if err := t.db.Write(ctx, func(tx *sqlstore.Tx) error { return tx.Renew(t.lease.Node, nodeTTL) }); err != nil {
+	if err := t.db.WriteAhead(ctx, func(tx *sqlstore.Tx) error { return tx.Renew(t.lease.Node, nodeTTL) }); err != nil {
 		return err
 	}
 	t.lease.Extend(asked.Add(nodeTTL - leaseMargin))
-	peers, err := sqlstore.Change(ctx, t.db, readPeers)
+	var peers []peer
+	err := t.db.WriteAhead(ctx, func(tx *sqlstore.Tx) (err error) {
+		if err = tx.Evict(); err == nil {
+			peers, err = readPeers(tx)
+		}
+		return err
+	})
 	if err == nil {
 		t.peers.Store(&peers)
 		t.leadsChores.Store(len(peers) > 0 && peers[0].id == t.lease.Node)

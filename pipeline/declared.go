@@ -58,31 +58,48 @@ func (p *Pipeline) checkDeclared(ctx context.Context) error {
 	return nil
 }
 
-// saveDeclared stores the declared subscriptions, and pauses those that neither
-// this node nor a running one declares any more.
+// declare stores the declared subscriptions, or only those that another node has
+// taken for undeclared.
+func (p *Pipeline) declare(tx *sqlstore.Tx, onlyLapsed bool) error {
+	if err := tx.LockSubscriptions(); err != nil {
+		return err
+	}
+	if err := tx.DeclareTypes(p.catalog.stored()); err != nil {
+		return err
+	}
+	for _, d := range p.drafts {
+		row, err := tx.Subscription(d.ID)
+		if errors.Is(err, sqlstore.ErrNoRow) {
+			row = sqlstore.Subscription{ID: d.ID, Tenant: d.Tenant}
+		} else if err != nil {
+			return err
+		}
+		if onlyLapsed && row.Declared {
+			continue
+		}
+		if err := checkNameFree(tx, d.Tenant, d.Name, d.ID); err != nil {
+			return err
+		}
+		row.Declared = true
+		if _, err := p.save(tx, d, row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// saveDeclared stores the declared types and subscriptions, and pauses those that
+// neither this node nor a running one declares any more.
 func (p *Pipeline) saveDeclared(ctx context.Context) error {
 	return p.db.Write(ctx, func(tx *sqlstore.Tx) error {
+		if err := p.declare(tx, false); err != nil {
+			return err
+		}
 		wanted, err := p.declaredByPeers(tx)
 		if err != nil {
 			return err
 		}
-		if _, err := tx.Lock(); err != nil {
-			return err
-		}
 		for _, d := range p.drafts {
-			row, err := tx.Subscription(d.ID)
-			if errors.Is(err, sqlstore.ErrNoRow) {
-				row = sqlstore.Subscription{ID: d.ID, Tenant: d.Tenant}
-			} else if err != nil {
-				return err
-			}
-			if err := checkNameFree(tx, d.Tenant, d.Name, d.ID); err != nil {
-				return err
-			}
-			row.Declared = true
-			if _, err := p.save(tx, d, row); err != nil {
-				return err
-			}
 			wanted = append(wanted, d.ID)
 		}
 		stored, err := tx.DeclaredSubscriptions()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
@@ -24,7 +25,7 @@ func (r *run) lead(ctx context.Context, node string) {
 	r.sourceStatus.Store(&SourceStatus{State: SourceConnecting})
 	r.leadsSource.Store(true)
 	defer r.leadsSource.Store(false)
-	for ctx.Err() == nil {
+	for ctx.Err() == nil && !r.sourceEnded.Load() {
 		f := &feed{run: r, reported: persist.NewSignal()}
 		err := persist.Do(ctx, r.log, "read the checkpoint", func() (err error) {
 			f.stored, err = sqlstore.Get(ctx, r.db, (*sqlstore.Tx).Source)
@@ -78,6 +79,13 @@ func (f *feed) read(ctx context.Context) error {
 	}
 	f.Report(SourceStatus{State: SourceFinished})
 	f.log.Info("the source has been read to its end; delivery goes on")
+	if start.Node != "" { // another node may have a source that goes on
+		f.sourceEnded.Store(true)
+		_ = persist.Do(ctx, f.log, "give up the source", func() error { // it fails only with the lease
+			return f.db.Write(ctx, func(tx *sqlstore.Tx) error { return tx.ReleaseSource(start.Node) })
+		})
+		return nil
+	}
 	<-f.crew.ctx.Done()
 	return nil
 }
@@ -130,7 +138,16 @@ func (f *feed) Emit(ctx context.Context, batches ...Batch) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	err := <-p.done
+	var err error
+	select {
+	case err = <-p.done:
+	case <-ctx.Done():
+		select {
+		case err = <-p.done:
+		case <-time.After(lastWords): // a classifier that ignores its context must not block a stop
+			err = ctx.Err()
+		}
+	}
 	if errors.Is(err, sqlstore.ErrSuperseded) {
 		f.crew.cancel()
 	}

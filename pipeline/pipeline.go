@@ -81,8 +81,8 @@ func open(c *config) (_ *Pipeline, err error) {
 
 // Run runs the pipeline until ctx ends, and then stops gracefully: it reads no
 // more, lets the attempts in flight finish, records them, closes the sinks and
-// the database, and returns nil. It returns an error if it cannot start or if
-// the source fails for good. A pipeline runs once.
+// the database, and returns nil. It returns an error if it cannot start, or
+// cannot go on, as when the source fails for good. A pipeline runs once.
 func (p *Pipeline) Run(ctx context.Context) error {
 	failed := make(chan error, 1)
 	r, err := p.start(ctx, func(err error) { failed <- err })

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -30,11 +31,12 @@ type subscription struct {
 type registry struct {
 	p *Pipeline
 
-	mu       sync.Mutex
-	revision int64
-	byID     map[string]*subscription
-	bySeq    map[int64]*subscription
-	follower func(*subscription)
+	mu        sync.Mutex
+	revision  int64
+	byID      map[string]*subscription
+	bySeq     map[int64]*subscription
+	wildcards wildcards
+	follower  func(*subscription)
 	// complainedAt paces the log lines about filters.
 	complainedAt time.Time
 }
@@ -42,6 +44,10 @@ type registry struct {
 func newRegistry(p *Pipeline) *registry {
 	return &registry{p: p, byID: map[string]*subscription{}, bySeq: map[int64]*subscription{}}
 }
+
+// errUnloadable marks a subscription that this process will never be able to
+// load, such as one whose secrets are encrypted with a key that it lacks.
+var errUnloadable = errors.New("cannot load the subscription")
 
 // catchUp refreshes if the copy is older than a revision.
 func (r *registry) catchUp(tx *sqlstore.Tx, revision int64) error {
@@ -54,23 +60,48 @@ func (r *registry) catchUp(tx *sqlstore.Tx, revision int64) error {
 	return r.refresh(tx)
 }
 
+// reload replaces the whole copy, after a time in which the database may have
+// gone back to an earlier state.
+func (r *registry) reload(tx *sqlstore.Tx) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for id := range r.byID {
+		r.p.router.Remove(id)
+	}
+	clear(r.byID)
+	clear(r.bySeq)
+	r.revision = 0
+	return r.load(tx)
+}
+
 // refresh loads what has changed.
 func (r *registry) refresh(tx *sqlstore.Tx) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	// The revision moves only at the end: which rules were read depends on it.
-	since, newest := r.revision, r.revision
-	err := tx.SubscriptionsChanged(since, func(row sqlstore.Subscription) error {
-		newest = row.Revision
-		if err := catchPanic(func() error { return r.apply(row, row.RuleRevision > since) }); err != nil {
-			return fmt.Errorf("load the subscription %s: %w", row.ID, err)
-		}
-		return nil
-	})
-	if err == nil {
-		r.revision = newest
+	return r.load(tx)
+}
+
+func (r *registry) load(tx *sqlstore.Tx) error {
+	since := r.revision
+	rows, revision, err := tx.SubscriptionsChanged(since)
+	if err != nil || len(rows) == 0 {
+		r.revision = max(since, revision)
+		return err
 	}
-	return err
+	// Any node may route any event, so wildcards cover the types of them all.
+	// Read after the rows, those are at least as new.
+	types, err := tx.EventTypes()
+	if err != nil {
+		return err
+	}
+	r.wildcards = wildcardsOf(append(types, r.p.catalog.stored()...))
+	for _, row := range rows {
+		if err := catchPanic(func() error { return r.apply(row, row.RuleRevision > since) }); err != nil {
+			return fmt.Errorf("%w %s: %w", errUnloadable, row.ID, err)
+		}
+	}
+	r.revision = revision
+	return nil
 }
 
 func (r *registry) apply(row sqlstore.Subscription, ruleChanged bool) error {
@@ -111,7 +142,7 @@ func (r *registry) putRule(s *subscription, list []byte) (err error) {
 	}
 	r.p.router.Put(route.Rule{
 		SubscriptionID: s.ID, Tenant: s.Tenant,
-		Types: r.p.catalog.expand(s.settings.Types), Accounts: accounts, Role: s.settings.Role,
+		Types: r.wildcards.expand(s.settings.Types), Accounts: accounts, Role: s.settings.Role,
 	})
 	return nil
 }
@@ -177,11 +208,10 @@ func (r *registry) get(seq int64) (s *subscription) {
 	return s
 }
 
-// all returns the subscriptions, oldest first.
 func (r *registry) all() []*subscription {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.SortedFunc(maps.Values(r.bySeq), func(a, b *subscription) int { return cmp.Compare(a.Seq, b.Seq) })
+	return slices.Collect(maps.Values(r.bySeq))
 }
 
 // match fills in each event's recipients: all of them, or only the one with that
@@ -191,15 +221,30 @@ func (r *registry) match(tx *sqlstore.Tx, events []sqlstore.Routed, only string)
 	if err != nil {
 		return err
 	}
-	if err := r.catchUp(tx, revision); err != nil {
-		return err
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.revision < revision {
+		if err := r.load(tx); err != nil {
+			return err
+		}
 	}
+	// Thousands of filters can take long enough to look like a lost connection.
+	for some := range slices.Chunk(events, 16) {
+		if err := errors.Join(r.findRecipients(some, only), tx.KeepAlive()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// preview is match without the state row, by the copy as it is.
+func (r *registry) preview(events []sqlstore.Routed, only string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	return r.findRecipients(events, only)
 }
 
 func (r *registry) findRecipients(events []sqlstore.Routed, only string) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	return catchPanic(func() error {
 		for i := range events {
 			e := Event(*events[i].Event)

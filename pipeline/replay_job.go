@@ -43,8 +43,7 @@ func (r *run) runReplays(ctx context.Context) {
 				continue
 			}
 			plan, damaged := decodeReplayPlan(row)
-			if mine := (plan.fromSource() && r.leadsSource.Load()) || (!plan.fromSource() && r.leadsChores.Load()) ||
-				(r.base.Lock != nil && r.source == nil); !mine {
+			if !r.runsReplay(plan) {
 				continue
 			}
 			job := newCrew(ctx)
@@ -60,6 +59,16 @@ func (r *run) runReplays(ctx context.Context) {
 		}
 		persist.Sleep(ctx, pollEvery/20) // the watcher calls after every commit
 	}
+}
+
+// runsReplay reports whether a replay is this node's. A range of ledgers goes to
+// the node that reads the source, since there it can yield to the live reader.
+func (r *run) runsReplay(plan replayPlan) bool {
+	if !plan.fromSource() || r.base.Lock != nil {
+		return r.leadsChores.Load()
+	}
+	_, canRead := r.source.(RangeSource)
+	return canRead && (r.leadsSource.Load() || r.sourceEnded.Load())
 }
 
 type replayJob struct {

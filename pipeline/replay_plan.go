@@ -147,8 +147,8 @@ func (c *Client) planByFilter(tx *sqlstore.Tx, f ReplayFilter, row sqlstore.Subs
 		return err
 	}
 	// The subscription's types, and its accounts if they are few, narrow the search.
-	plan.Types = c.p.catalog.expand(set.Types)
-	if asked := c.p.catalog.expand(patterns); len(patterns) > 0 {
+	plan.Types = c.p.catalog.wildcards.expand(set.Types)
+	if asked := c.p.catalog.wildcards.expand(patterns); len(patterns) > 0 {
 		plan.Types = slices.DeleteFunc(plan.Types, func(name string) bool { return !slices.Contains(asked, name) })
 	}
 	if len(f.Accounts) > maxReplayAccounts {
@@ -234,7 +234,7 @@ func (c *Client) estimate(tx *sqlstore.Tx, plan *replayPlan, job *sqlstore.Repla
 // wanted returns the entries that a subscription matches.
 func (p *Pipeline) wanted(subscriptionID string, entries []sqlstore.LogEntry) (wanted []sqlstore.LogEntry, _ error) {
 	routed := toRoute(entries)
-	err := p.registry.findRecipients(routed, subscriptionID)
+	err := p.registry.preview(routed, subscriptionID)
 	for i, r := range routed {
 		if len(r.Recipients) > 0 {
 			wanted = append(wanted, entries[i])

@@ -60,8 +60,10 @@ type run struct {
 	sweepLimit int64
 	// leadsSource and leadsChores say which duties are this node's at present.
 	leadsSource, leadsChores atomic.Bool
-	sourceStatus             atomic.Pointer[SourceStatus]
-	sourceMoves              atomic.Int64
+	// sourceEnded says that the source has nothing more to read.
+	sourceEnded  atomic.Bool
+	sourceStatus atomic.Pointer[SourceStatus]
+	sourceMoves  atomic.Int64
 }
 
 // start returns once the pipeline is running. It calls fail, at most once, if
@@ -115,6 +117,11 @@ func (r *run) prepare(ctx context.Context) (pulse sqlstore.Pulse, _ error) {
 		}
 		// Released last, when the database is closed.
 		r.cleanups = slices.Insert(r.cleanups, 0, unlock)
+	}
+	if r.base.Lock == nil { // a frozen node may hold locks that the start needs
+		if err := r.db.WriteAhead(ctx, (*sqlstore.Tx).Evict); err != nil {
+			return pulse, fmt.Errorf("look for other nodes: %w", err)
+		}
 	}
 	source, err := sqlstore.Get(ctx, r.db, (*sqlstore.Tx).Source)
 	if err != nil {

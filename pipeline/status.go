@@ -70,7 +70,11 @@ func (p *Pipeline) sourceState(tx *sqlstore.Tx) (Status, error) {
 	if p.source == nil {
 		status.Source.State = SourceNone
 	}
-	if r := p.running.Load(); r != nil && r.leadsSource.Load() {
+	r := p.running.Load()
+	if r != nil && r.sourceEnded.Load() {
+		status.Source.State = SourceFinished
+	}
+	if r != nil && r.leadsSource.Load() {
 		status.Source = *r.sourceStatus.Load()
 	} else if p.base.Lock == nil {
 		led, err := tx.SourceIsLed()

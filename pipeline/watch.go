@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/persist"
@@ -24,7 +25,12 @@ func (r *run) watch(ctx context.Context, seen sqlstore.Pulse) {
 	rescanAt := time.Now().Add(rescanEvery)
 	for {
 		err := persist.Do(ctx, r.log, "look for new work", func() error {
-			return r.db.Read(ctx, func(tx *sqlstore.Tx) error { return r.takePulse(tx, &seen) })
+			err := r.db.Read(ctx, func(tx *sqlstore.Tx) error { return r.takePulse(tx, &seen) })
+			if errors.Is(err, errUnloadable) {
+				r.fail(err) // to go on would be to keep leases that it cannot serve
+				return persist.Final(err)
+			}
+			return err
 		})
 		if err != nil {
 			return
@@ -60,7 +66,7 @@ func (r *run) takePulse(tx *sqlstore.Tx, seen *sqlstore.Pulse) error {
 	if err := r.registry.catchUp(tx, pulse.Revision); err != nil {
 		return err
 	}
-	if pulse.LastDelivery != seen.LastDelivery {
+	if pulse.LastDelivery > seen.LastDelivery {
 		subscriptions, err := tx.SubscriptionsGiven(seen.LastDelivery, pulse.LastDelivery)
 		if err != nil {
 			return err

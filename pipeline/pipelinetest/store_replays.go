@@ -120,7 +120,7 @@ func resumesReplays(t *storeTrial) {
 func prunes(t *storeTrial) {
 	t.start()
 	t.sink.FailWhen(func(_ context.Context, d pipeline.Delivery) error {
-		if d.Event.ID == "p-7" && d.Attempt == 1 {
+		if d.Event.ID == "mine" && d.Attempt == 1 {
 			return errBusy
 		}
 		return nil
@@ -135,6 +135,7 @@ func prunes(t *storeTrial) {
 	t.awaitRows("xrn_deliveries", 1)
 	waiting := t.await(pipeline.StatusRetrying, 1)[0]
 	rig.Equal(t, "the waiting delivery's history", len(rig.Must(t.node.Delivery(t.Context(), waiting.ID))(t).History), 1)
+	rig.Equal(t, "its id is still taken", rig.Must(t.node.Publish(t.Context(), hostEvent("mine")))(t).Duplicate, true)
 	rig.Check(t, t.node.RetryDelivery(t.Context(), waiting.ID))
 	t.sink.Wait(t, 1201)
 	for _, table := range []string{"xrn_deliveries", "xrn_attempts", "xrn_events", "xrn_event_terms", "xrn_ledgers", "xrn_published"} {

@@ -21,7 +21,7 @@ const (
 // Database is an open database with an up-to-date schema.
 type Database struct {
 	Dialect Dialect
-	// DB must allow at least two connections.
+	// DB must allow at least three connections.
 	DB *sql.DB
 	// Lock, if set, makes this process the only one that runs a pipeline on
 	// the database, or fails at once. Without it, nodes share the work through

@@ -17,6 +17,8 @@ func (b *bulk) add(row ...any) {
 	b.cells = append(b.cells, row...)
 }
 
+func (b *bulk) count() int { return len(b.cells) / max(b.width, 1) }
+
 // execBulk runs a statement in which {rows} stands for the gathered rows, as a
 // query with the columns column1, column2 and so on. It returns how many rows
 // it changed.
@@ -50,7 +52,7 @@ func (t *Tx) execBulk(query string, b bulk) (changed int64, err error) {
 // those are rare, PostgreSQL is quicker to try without looking for them first.
 func (t *Tx) insertNew(query string, b bulk, rare bool) (inserted int64, err error) {
 	const worthTrying = 32 // rows, against the savepoint's round trip
-	if t.db.postgres && rare && len(b.cells) > worthTrying*b.width {
+	if t.db.postgres && rare && b.count() > worthTrying {
 		if _, err := t.exec("SAVEPOINT inserting"); err != nil {
 			return 0, err
 		}
@@ -99,7 +101,7 @@ func (t *Tx) execArrays(query string, b bulk) (int64, error) {
 }
 
 func columnOf[T any](b bulk, index int) []T {
-	values := make([]T, 0, len(b.cells)/b.width)
+	values := make([]T, 0, b.count())
 	for i := index; i < len(b.cells); i += b.width {
 		values = append(values, b.cells[i].(T))
 	}

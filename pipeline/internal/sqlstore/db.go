@@ -37,6 +37,10 @@ type DB struct {
 	writes     *statements
 	reads      *statements
 
+	// reserved is PostgreSQL's connection for WriteAhead.
+	reservedTurn sync.Mutex
+	reserved     *sql.Conn
+
 	node      atomic.Pointer[string]
 	clockSkew atomic.Int64
 	changed   func()
@@ -73,6 +77,9 @@ func New(ctx context.Context, base *store.Database, changed func()) (*DB, error)
 // Close closes the database, after the write in progress.
 func (db *DB) Close() error {
 	if db.postgres {
+		db.reservedTurn.Lock()
+		defer db.reservedTurn.Unlock()
+		db.dropReserved()
 		return db.base.Close()
 	}
 	db.writerTurn <- struct{}{}
@@ -109,11 +116,35 @@ func (db *DB) write(ctx context.Context, mode durability, fn func(*Tx) error) er
 	if err != nil {
 		return err
 	}
-	defer tx.rollback()
-	if err := fn(tx); err != nil {
-		return err
+	return tx.run(fn)
+}
+
+// WriteAhead is Write for a PostgreSQL node's membership, on a connection kept for
+// that. The pool can fill up with transactions that wait for a frozen node, and
+// it takes a heartbeat to free them.
+func (db *DB) WriteAhead(ctx context.Context, fn func(*Tx) error) (err error) {
+	db.reservedTurn.Lock()
+	defer db.reservedTurn.Unlock()
+	if db.reserved == nil {
+		if db.reserved, err = db.base.DB.Conn(ctx); err != nil {
+			return err
+		}
 	}
-	return tx.commit()
+	tx, err := db.beginOn(ctx, db.reserved, flushed)
+	if err == nil {
+		err = tx.run(fn)
+	}
+	if err != nil {
+		db.dropReserved()
+	}
+	return err
+}
+
+func (db *DB) dropReserved() {
+	if db.reserved != nil {
+		_ = db.reserved.Close() // a broken connection is closed already
+		db.reserved = nil
+	}
 }
 
 // Get is [DB.Read] for a function with a result.

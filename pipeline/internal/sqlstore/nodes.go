@@ -31,7 +31,10 @@ func (db *DB) Node() string { return *db.node.Load() }
 
 // Join adds a node, as which this process then acts.
 func (t *Tx) Join(n Node, ttl time.Duration) error {
-	t.AfterCommit(func() { t.db.node.Store(&n.ID) })
+	t.AfterCommit(func() {
+		t.db.node.Store(&n.ID)
+		t.db.names.Clear() // the database may have gone back since the last membership
+	})
 	_, err := t.exec("INSERT INTO xrn_nodes (id, abilities, expires_at) VALUES (?, ?, "+dbClock+" + ?)", n.ID, n.Abilities, ttl.Milliseconds())
 	return err
 }
@@ -61,11 +64,11 @@ func (t *Tx) Leave(node string) error {
 	return err
 }
 
-// Nodes removes the expired nodes and returns the others, by id.
-func (t *Tx) Nodes() ([]Node, error) {
+// Evict removes the expired nodes.
+func (t *Tx) Evict() error {
 	expired, err := all(t, column[string], "SELECT id FROM xrn_nodes WHERE expires_at <= "+dbClock)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, id := range expired {
 		// A frozen node may hold locks that everyone needs. Only sessions of our
@@ -73,13 +76,18 @@ func (t *Tx) Nodes() ([]Node, error) {
 		_, err := t.exec(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = ?
 			AND datname = current_database() AND usename = current_user AND pid <> pg_backend_pid()`, applicationPrefix+id)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		_, err = t.exec("DELETE FROM xrn_nodes WHERE id IN (SELECT id FROM xrn_nodes WHERE id = ? AND expires_at <= "+dbClock+" {skip})", id)
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
+	return nil
+}
+
+// Nodes returns the nodes, by id.
+func (t *Tx) Nodes() ([]Node, error) {
 	return all(t, func(rows *sql.Rows, n *Node) error { return rows.Scan(&n.ID, &n.Abilities) },
 		`SELECT id, abilities FROM xrn_nodes ORDER BY id COLLATE "C"`)
 }
@@ -90,6 +98,12 @@ func (t *Tx) LeaseSource(node string) (bool, error) {
 	n, err := t.exec(`UPDATE xrn_source SET node = ?, state = '', server = '', error = ''
 		WHERE id IN (SELECT id FROM xrn_source WHERE node = ? OR `+unowned+" {skip})", node, node)
 	return n > 0, err
+}
+
+// ReleaseSource lets another node read the source.
+func (t *Tx) ReleaseSource(node string) error {
+	_, err := t.exec("UPDATE xrn_source SET node = '' WHERE id = 1 AND node = ?", node)
+	return err
 }
 
 // SourceIsLed reports whether a live node reads the source.

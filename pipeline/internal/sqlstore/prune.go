@@ -139,14 +139,17 @@ func (t *Tx) deleteEvents(entries []LogEntry) error {
 	return err
 }
 
-// PruneBookkeeping deletes up to limit published ids from before a time, and the
-// replays that ended before it. It returns how many ids it deleted.
+// PruneBookkeeping deletes up to limit published ids from before a time, unless their
+// events are still held, and the replays that ended before it.
+// It returns how many ids it deleted.
 func (t *Tx) PruneBookkeeping(before time.Time, limit int) (int64, error) {
 	if _, err := t.exec("DELETE FROM xrn_replays WHERE ended_at > 0 AND ended_at < ?", before.UnixMilli()); err != nil {
 		return 0, err
 	}
 	return t.exec(`DELETE FROM xrn_published WHERE (tenant, id) IN
-		(SELECT tenant, id FROM xrn_published WHERE stored_at < ? ORDER BY stored_at LIMIT ?)`, before.UnixMilli(), limit)
+		(SELECT tenant, id FROM xrn_published p WHERE stored_at < ? AND (SELECT seq FROM xrn_events
+			WHERE publisher = (SELECT id FROM xrn_names WHERE kind = 'tenant' AND name = p.tenant) AND id = p.id) IS NULL
+		ORDER BY stored_at LIMIT ?)`, before.UnixMilli(), limit)
 }
 
 // TallyOwners lists everything that may have tallies.

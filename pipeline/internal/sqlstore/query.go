@@ -16,6 +16,7 @@ func (t *Tx) exec(query string, args ...any) (int64, error) {
 }
 
 func (t *Tx) execRaw(query string, args []any) (int64, error) {
+	t.speak()
 	result, err := t.conn.ExecContext(t.ctx, query, args...)
 	if err != nil {
 		return 0, queryError(query, err)
@@ -25,6 +26,7 @@ func (t *Tx) execRaw(query string, args []any) (int64, error) {
 
 // each calls scan for every row, which must run no other statement.
 func (t *Tx) each(scan func(*sql.Rows) error, query string, args ...any) error {
+	t.speak()
 	rows, err := t.conn.QueryContext(t.ctx, t.db.translate(query), t.db.bind(args)...)
 	if err != nil {
 		return queryError(query, err)

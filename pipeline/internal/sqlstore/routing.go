@@ -205,6 +205,12 @@ func (t *Tx) insertDeliveries(routed []Routed, again bool) (int, error) {
 			t.tally(id, to.Subscription, to.Tenant, Tally{Total: 1})
 			made++
 		}
+		if rows.count() >= 2048 { // one ledger can fan out to millions
+			if _, err := t.execBulk(insertDelivery, rows); err != nil {
+				return 0, err
+			}
+			rows.cells = rows.cells[:0]
+		}
 	}
 	if _, err := t.execBulk(insertDelivery, rows); err != nil {
 		return 0, err

@@ -63,17 +63,30 @@ func (t *Tx) SubscriptionRef(id string) (Subscription, error) {
 
 const noRules = int64(1) << 62
 
-// SubscriptionsChanged calls fn, in the order of the changes, for each
-// subscription changed since a revision. Accounts are left out unless the rule
-// has changed too.
-func (t *Tx) SubscriptionsChanged(since int64, fn func(Subscription) error) error {
-	return t.each(func(rows *sql.Rows) error {
-		var s Subscription
-		if err := scanSubscription(rows, &s); err != nil {
-			return err
-		}
-		return fn(s)
-	}, selectSubscription+"WHERE s.revision > ? ORDER BY s.revision", since, since)
+// SubscriptionsChanged returns the subscriptions changed since a revision, and
+// the revision that they bring a copy up to. Accounts are left out unless the
+// rule has changed too.
+func (t *Tx) SubscriptionsChanged(since int64) (changed []Subscription, revision int64, err error) {
+	if revision, err = one(t, column[int64], "SELECT revision FROM xrn_state WHERE id = 1"); err != nil {
+		return nil, 0, err
+	}
+	if changed, err = all(t, scanSubscription, selectSubscription+"WHERE s.revision > ? ORDER BY s.revision", since, since); err != nil {
+		return nil, 0, err
+	}
+	if len(changed) > 0 {
+		revision = max(revision, changed[len(changed)-1].Revision)
+	}
+	return changed, revision, nil
+}
+
+// LockSubscriptions takes the state row and then every subscription, for a
+// transaction that changes several in an order of its own.
+func (t *Tx) LockSubscriptions() error {
+	_, err := t.Lock()
+	if err == nil && t.db.postgres {
+		_, err = t.exec("SELECT seq FROM xrn_subscriptions ORDER BY seq {lock}")
+	}
+	return err
 }
 
 // SubscriptionQuery selects a tenant's subscriptions.
@@ -112,7 +125,10 @@ func (t *Tx) SaveSubscription(s *Subscription) (err error) {
 	}
 	s.UpdatedAt = time.UnixMilli(t.now()).UTC()
 	if s.Seq == 0 {
-		s.Seq, s.CreatedAt = s.Revision, s.UpdatedAt
+		s.CreatedAt = s.UpdatedAt
+		if s.Seq, err = one(t, column[int64], "SELECT COALESCE(MAX(seq), 0) + 1 FROM xrn_subscriptions"); err != nil {
+			return err
+		}
 	}
 	if s.Target.ID == 0 {
 		s.Target.ID = s.Revision

@@ -4,12 +4,15 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"sync"
 	"time"
 )
 
-// txTimeout ends a PostgreSQL transaction whose connection has gone silent.
-const txTimeout = time.Minute
+// A PostgreSQL transaction is given up when one statement takes statementTimeout,
+// as on a connection that has gone silent. The whole may take longer.
+const (
+	statementTimeout = time.Minute
+	keepAliveAfter   = 5 * time.Second
+)
 
 // txSettings starts every PostgreSQL transaction. The name lets other nodes end
 // the transactions of one that froze while holding locks, and the timeout does
@@ -37,6 +40,9 @@ type Tx struct {
 	conn conn
 	// end commits or rolls back; it is nil once that has happened.
 	end func(commit bool) error
+	// These two are for PostgreSQL only.
+	watchdog *time.Timer
+	spokeAt  time.Time
 
 	// What is gathered during the transaction and written once, at its end.
 	state    *state
@@ -103,14 +109,25 @@ func (db *DB) beginSQLite(ctx context.Context, mode durability) (*Tx, error) {
 }
 
 func (db *DB) beginPostgres(ctx context.Context, mode durability) (*Tx, error) {
-	ctx, cancel := context.WithTimeout(ctx, txTimeout)
-	sqlTx, err := db.base.DB.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+	return db.beginOn(ctx, db.base.DB, mode)
+}
+
+type beginner interface {
+	BeginTx(context.Context, *sql.TxOptions) (*sql.Tx, error)
+}
+
+func (db *DB) beginOn(ctx context.Context, on beginner, mode durability) (*Tx, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	watchdog := time.AfterFunc(statementTimeout, cancel)
+	sqlTx, err := on.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
 	if err != nil {
+		watchdog.Stop()
 		cancel()
 		return nil, err
 	}
-	tx := &Tx{db: db, ctx: ctx, conn: sqlTx, end: func(commit bool) error {
+	tx := &Tx{db: db, ctx: ctx, conn: sqlTx, watchdog: watchdog, spokeAt: time.Now(), end: func(commit bool) error {
 		defer cancel()
+		defer watchdog.Stop()
 		if commit {
 			return sqlTx.Commit()
 		}
@@ -125,6 +142,32 @@ func (db *DB) beginPostgres(ctx context.Context, mode durability) (*Tx, error) {
 		return nil, err
 	}
 	return tx, nil
+}
+
+// speak is called before each statement.
+func (t *Tx) speak() {
+	if t.watchdog != nil {
+		t.watchdog.Reset(statementTimeout)
+		t.spokeAt = time.Now()
+	}
+}
+
+// KeepAlive is for long work between two statements, which the server would
+// otherwise take for a lost connection. It is nearly always free.
+func (t *Tx) KeepAlive() (err error) {
+	if t.watchdog != nil && time.Since(t.spokeAt) > keepAliveAfter {
+		_, err = t.exec("SELECT 1")
+	}
+	return err
+}
+
+// run commits if fn returns nil.
+func (t *Tx) run(fn func(*Tx) error) error {
+	defer t.rollback()
+	if err := fn(t); err != nil {
+		return err
+	}
+	return t.commit()
 }
 
 func (t *Tx) rollback() {
@@ -169,47 +212,3 @@ func (t *Tx) commit() error {
 func (t *Tx) AfterCommit(fn func()) { t.after = append(t.after, fn) }
 
 func (t *Tx) now() int64 { return t.db.Now().UnixMilli() }
-
-// statements runs queries on SQLite, preparing each only once.
-type statements struct {
-	preparer interface {
-		PrepareContext(ctx context.Context, query string) (*sql.Stmt, error)
-	}
-	prepared sync.Map
-}
-
-func (s *statements) prepare(ctx context.Context, query string) (*sql.Stmt, error) {
-	if stmt, ok := s.prepared.Load(query); ok {
-		return stmt.(*sql.Stmt), nil
-	}
-	stmt, err := s.preparer.PrepareContext(ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	if first, raced := s.prepared.LoadOrStore(query, stmt); raced {
-		return first.(*sql.Stmt), stmt.Close()
-	}
-	return stmt, nil
-}
-
-func (s *statements) ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error) {
-	stmt, err := s.prepare(ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	return stmt.ExecContext(ctx, args...)
-}
-
-func (s *statements) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
-	stmt, err := s.prepare(ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	return stmt.QueryContext(ctx, args...)
-}
-
-func (s *statements) close() {
-	for _, stmt := range s.prepared.Range {
-		_ = stmt.(*sql.Stmt).Close() // closing the connection reports what matters
-	}
-}

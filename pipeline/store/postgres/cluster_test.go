@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -111,4 +112,68 @@ func TestAFrozenNodeLosesItsLocksAndItsSay(t *testing.T) {
 		return nil
 	}))
 	rig.Equal(t, "counts after the late outcome", counts(), done)
+}
+
+func TestANodeThatKnowsNoTypesStillRoutesWildcards(t *testing.T) {
+	t.Parallel()
+	store, sink := postgres.URL(pipelinetest.PostgresURL(t)), &pipelinetest.Recorder{}
+	catalog := pipeline.WithCatalog(pipeline.EventType{Name: "order.paid"})
+	ignorant := rig.Start(t, pipeline.WithStore(store), pipeline.WithSink("sink", sink))
+	rig.Must(ignorant.CreateSubscription(t.Context(), pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{pipeline.AllPublished}}}))(t)
+	rig.Start(t, pipeline.WithStore(store), catalog).Stop()
+
+	// This one only publishes, which leaves the routing to the first.
+	publisher := rig.Must(pipeline.New(pipeline.WithStore(store), catalog))(t)
+	defer publisher.Close()
+	rig.Must(publisher.Publish(t.Context(), pipeline.HostEvent{ID: "paid", Type: "order.paid", Payload: struct{}{}}))(t)
+	rig.Equal(t, "received", sink.Wait(t, 1)[0].Event.ID, "paid")
+}
+
+func TestANodeThatRejoinsTrustsNothingItRemembers(t *testing.T) {
+	t.Parallel()
+	url, chain, sink := pipelinetest.PostgresURL(t), &rig.Chain{}, &pipelinetest.Recorder{}
+	node := rig.Start(t, pipeline.WithStore(postgres.URL(url)), pipeline.WithSource(chain), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink),
+		pipeline.Subscribe("declared", pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"*"}}}))
+	lost := subscribe(t, node)
+	pipelinetest.Eventually(t, "the node to lead", func() bool { return strings.Contains(node.Log.String(), "now reads the source") })
+
+	// As after a failover to a replica that was behind, while another node took
+	// the declared subscription for abandoned.
+	rig.Must(connect(t, url).Exec(t.Context(), `UPDATE xrn_state SET revision = revision - 1; DELETE FROM xrn_nodes;
+		DELETE FROM xrn_targets WHERE id = (SELECT target FROM xrn_subscriptions WHERE id = '`+lost+`');
+		DELETE FROM xrn_subscriptions WHERE id = '`+lost+`'; UPDATE xrn_subscriptions SET declared = 0, active = 0`))(t)
+	pipelinetest.Eventually(t, "the node to lead again", func() bool { return strings.Count(node.Log.String(), "now reads the source") == 2 })
+	subscribe(t, node)
+	chain.Close(rig.Payments("p", 1)...)
+	pipelinetest.Eventually(t, "one delivery for each subscription that exists", func() bool {
+		return rig.Must(node.Stats(t.Context(), pipeline.StatsQuery{}))(t).Counts == pipeline.Counts{Total: 2, Delivered: 2}
+	})
+}
+
+// finite is a source with nothing to read.
+type finite struct{}
+
+func (finite) Read(context.Context, pipeline.Checkpoint, pipeline.Feed) error { return nil }
+
+func TestAFinishedSourceGivesUpTheLead(t *testing.T) {
+	t.Parallel()
+	store, chain, sink := postgres.URL(pipelinetest.PostgresURL(t)), &rig.Chain{}, &pipelinetest.Recorder{}
+	done := rig.Start(t, pipeline.WithStore(store), pipeline.WithSource(finite{}), pipeline.WithClassifier(&rig.Classifier{}))
+	pipelinetest.Eventually(t, "the source to finish", func() bool { return rig.Must(done.Status(t.Context()))(t).Source.State == pipeline.SourceFinished })
+	subscribe(t, startNode(t, store, chain, sink))
+	chain.Close(rig.Payments("p", 1)...)
+	sink.Wait(t, 1)
+}
+
+func TestANodeStopsAtASubscriptionThatItCannotLoad(t *testing.T) {
+	t.Parallel()
+	store, sink := postgres.URL(pipelinetest.PostgresURL(t)), &pipelinetest.Recorder{}
+	keyless := rig.Must(pipeline.New(pipeline.WithStore(store), (&rig.Log{}).Option()))(t)
+	stopped := make(chan error)
+	go func() { stopped <- keyless.Run(t.Context()) }()
+	<-keyless.Started()
+	subscribe(t, rig.Start(t, pipeline.WithStore(store), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink), pipeline.WithEncryptionKey("new")))
+	if err := <-stopped; err == nil || !strings.Contains(err.Error(), "no encryption key is set") {
+		t.Errorf("Run gave %v", err)
+	}
 }

@@ -37,6 +37,13 @@ CREATE TABLE xrn_names (
     UNIQUE (kind, name)
 );
 
+-- Every event type that a node has known, so that all expand wildcards alike.
+CREATE TABLE xrn_types (
+    name       TEXT    PRIMARY KEY,
+    published  INTEGER NOT NULL,
+    named_only INTEGER NOT NULL
+);
+
 -- The topic between the classify and route handlers.
 CREATE TABLE xrn_queue (
     id        INTEGER PRIMARY KEY,
