@@ -66,7 +66,11 @@ func emitChanges(tx *txn.Tx, out *rules.Emitter, moves []txn.Move) {
 	if p.Account == tx.FeePayer() {
 		p.Fee = new(tx.Fee().String())
 	}
-	if slices.ContainsFunc(moves, func(m txn.Move) bool { return m.Delta.Sign() > 0 }) {
+	gained := slices.ContainsFunc(moves, func(m txn.Move) bool { return m.Delta.Sign() > 0 })
+	lost := slices.ContainsFunc(moves, func(m txn.Move) bool { return m.Delta.Sign() < 0 })
+	// A payment can pass through its receiver's own offers or lines. The gains are
+	// then the proceeds of a trade, and must not be credited to the sender's tag.
+	if gained && (!lost || p.Account == tx.Actor()) {
 		p.DestinationTag = tagFor(tx, p.Account)
 	}
 	out.Emit(&p, rules.Roles{Sender: p.Account, Tag: p.DestinationTag}, issuers...)
@@ -92,6 +96,9 @@ var paysOut = map[string]string{"EscrowFinish": "Escrow", "CheckCash": "Check", 
 // tagFor returns the tag under which money was sent to the account. Others who
 // gain in the same transaction, such as the owners of offers, have none.
 func tagFor(tx *txn.Tx, account string) *uint32 {
+	if tx.Type == "EscrowCreate" { // a locked token sits with its issuer, but can still be taken back
+		return nil
+	}
 	order := tx.Fields
 	if entry, ok := paysOut[tx.Type]; ok {
 		for node := range tx.Nodes(txn.Modified|txn.Deleted, entry) {

@@ -73,6 +73,19 @@ func TestBalancesMoveWithoutTheFee(t *testing.T) {
 		}},
 		Want: []f.Want{changed(0, "$bob", drops("30", "40"), `,"destination_tag":5`), changed(1, "$alice", drops("70", "558"), `,"destination_tag":null`)},
 	}, {
+		Name: "a token locked in an escrow to its issuer is no deposit",
+		Tx:   f.Tx{Type: "EscrowCreate", Fields: `"Destination":"$bob","DestinationTag":7`, Nodes: []string{f.Dollars(1, "$bob", "$alice", "-100", "-50")}},
+		Want: []f.Want{changed(0, "$bob", dollars("$alice", "50", "-50"), `,"destination_tag":null`), changed(1, "$alice", dollars("$bob", "-50", "50"), "")},
+	}, {
+		Name: "nor are the proceeds of the receiver's own offer",
+		Tx: f.Tx{Type: "Payment", Fields: payment, Nodes: []string{
+			f.XRP(1, "$alice", 1500, 488), f.XRP(2, "$bob", 10, 1010), f.Dollars(3, "$bob", "$alice", "500", "0"),
+		}},
+		Want: []f.Want{
+			changed(0, "$bob", drops("1000", "1010")+","+dollars("$alice", "-500", "0"), `,"destination_tag":null`),
+			changed(1, "$alice", drops("-1000", "488")+","+dollars("$bob", "500", "0"), ""),
+		},
+	}, {
 		Name: "both sides of a trust line",
 		Tx:   f.Tx{Type: "AMMWithdraw", Nodes: []string{f.Dollars(1, "$bob", "$alice", "-1", "-1.5"), f.XRP(2, "$alice", 500, 490)}},
 		Want: []f.Want{

@@ -125,7 +125,8 @@ func released(tx *txn.Tx, escrow *txn.Node) txn.Amount {
 	if amount.IsXRP() || escrow.Uint("TransferRate") <= noTransferFee || amount.IssuedBy() == destination {
 		return amount
 	}
-	if amount.Value = tx.Gain(destination, amount.Asset, nil); amount.Value.Sign() <= 0 {
+	// A gain of 0 is real: dust can vanish in the 16 digits of a large balance.
+	if amount.Value = tx.Gain(destination, amount.Asset, nil); amount.Value.Sign() < 0 {
 		tx.Fail("the metadata does not show what reached %s after the transfer fee", destination)
 	}
 	return amount

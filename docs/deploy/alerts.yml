@@ -38,6 +38,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Transactions could not be classified, and may hold deposits.
+      - alert: XRNotifyRoutingHeldUp
+        expr: max(xrnotify_unrouted_oldest_age_seconds) > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Events are stored but not routed. The log says why.
       - alert: XRNotifyBacklogOld
         expr: max(xrnotify_backlog_oldest_age_seconds) > 3600
         for: 10m

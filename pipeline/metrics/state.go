@@ -20,8 +20,8 @@ var sourceStates = []pipeline.SourceState{
 
 // state collects the gauges, from one reading of the database.
 type state struct {
-	operator                                              *pipeline.Client
-	up, source, ledger, lag, backlog, oldest, quarantined *prometheus.Desc
+	operator                                                        *pipeline.Client
+	up, source, ledger, lag, backlog, oldest, unrouted, quarantined *prometheus.Desc
 }
 
 func newState(p *pipeline.Pipeline) *state {
@@ -36,12 +36,13 @@ func newState(p *pipeline.Pipeline) *state {
 		lag:         desc("xrnotify_ledger_lag_seconds", "Time since the last ledger stored closed. Absent while that is unknown."),
 		backlog:     desc("xrnotify_backlog_deliveries", "Deliveries that are pending or retrying."),
 		oldest:      desc("xrnotify_backlog_oldest_age_seconds", "Age of the oldest waiting delivery, or 0."),
+		unrouted:    desc("xrnotify_unrouted_oldest_age_seconds", "Age of the oldest event that has yet to be routed, or 0."),
 		quarantined: desc("xrnotify_quarantined_records", "Transactions that could not be classified."),
 	}
 }
 
 func (s *state) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{s.up, s.source, s.ledger, s.lag, s.backlog, s.oldest, s.quarantined} {
+	for _, d := range []*prometheus.Desc{s.up, s.source, s.ledger, s.lag, s.backlog, s.oldest, s.unrouted, s.quarantined} {
 		out <- d
 	}
 }
@@ -66,6 +67,7 @@ func (s *state) Collect(out chan<- prometheus.Metric) {
 	}
 	gauge(s.backlog, float64(status.Backlog))
 	gauge(s.oldest, age(status.OldestWaiting))
+	gauge(s.unrouted, age(status.OldestUnrouted))
 	gauge(s.quarantined, float64(status.Quarantined))
 }
 

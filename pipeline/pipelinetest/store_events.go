@@ -33,9 +33,12 @@ func (t *storeTrial) awaitRows(table string, want int) {
 }
 
 func publishes(t *storeTrial) {
+	idle := rig.Must(pipeline.New(t.options()...))(t)
+	rig.Must(idle.Publish(t.Context(), hostEvent("unmatched")))(t)
+	rig.Equal(t, "all is routed with nothing running", rig.Must(idle.Operator().Status(t.Context()))(t).OldestUnrouted.IsZero(), false)
+	rig.Check(t, idle.Close())
 	t.start()
 	ours, other := t.node.Client, t.node.Tenant("other")
-	rig.Must(ours.Publish(t.Context(), hostEvent("unmatched")))(t)
 	t.routeAll()
 	named := pipeline.Subscription{Match: pipeline.Match{Types: []string{hostType}}}
 	mine, theirs, star := t.subscribe(ours, named), t.subscribe(other, named), t.subscribe(ours, pipeline.Subscription{})

@@ -40,10 +40,11 @@ func (tx *Tx) Arrived(stated Amount, receiver string) Amount {
 	}
 	if tx.Uint("Flags")&partialPayment != 0 && !tx.Meta.Has("DeliveredAmount") {
 		// Two kinds of partial payment left no record of a shortfall: the
-		// earliest, and those of an MPT before fixMPTDeliveredAmount, for which
+		// earliest, and direct ones of an MPT before fixMPTDeliveredAmount, for which
 		// servers repeat the ceiling as delivered_amount.
 		early := !recorded && tx.Source.LedgerIndex < firstRecordedDelivery
-		if early || stated.MPT != "" || tx.deliveryUnavailable() {
+		direct := stated.MPT != "" && !tx.Has("Paths") && (!tx.Has("SendMax") || tx.Amount("SendMax").MPT == stated.MPT)
+		if early || direct || tx.deliveryUnavailable() {
 			// In a conversion, the lines that fell are what was spent.
 			spent := func(m Move) bool { return m.Delta.Sign() < 0 && tx.Actor() == receiver }
 			if gain := tx.Gain(receiver, stated.Asset, spent); early || gain.Sign() > 0 {

@@ -72,6 +72,8 @@ func judge(s pipeline.Status, troubled bool, now time.Time) verdict {
 	switch state, lag := s.Source.State, now.Sub(s.ClosedAt); {
 	case state == pipeline.SourceStuck:
 		return verdict{"bad", "The source is stuck"}
+	case !s.OldestUnrouted.IsZero() && now.Sub(s.OldestUnrouted) > staleAfter:
+		return verdict{"bad", "Events are not being routed"}
 	case state == pipeline.SourceStandby:
 		return verdict{"bad", "No node is reading ledgers"}
 	case state == pipeline.SourceConnecting:
