@@ -37,7 +37,6 @@ func (f *feed) store(ctx context.Context, batches []Batch) error {
 	}
 	var messages [][]byte
 	var refused []sqlstore.Quarantined
-	var events []sqlstore.Event
 	// A ledger that the source can read again need not wait for the disk: were it
 	// lost, so would its checkpoint be. Routing it flushes both.
 	_, rereadable := f.source.(RangeSource)
@@ -45,8 +44,9 @@ func (f *feed) store(ctx context.Context, batches []Batch) error {
 	if rereadable && f.stored.LedgerIndex != 0 && !slices.ContainsFunc(batches, func(b Batch) bool { return b.Checkpoint == Checkpoint{} }) {
 		write = f.db.WriteUnflushed
 	}
+	var events []sqlstore.Event
 	for _, b := range batches {
-		events = events[:0]
+		events = slices.Grow(events[:0], 4*len(b.Records))
 		for _, record := range b.Records {
 			before := len(events)
 			var err error

@@ -61,14 +61,24 @@ func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Routed) error {
 	return err
 }
 
-// indexEvery is how often routed events are made searchable without a search
-// asking for it.
-const indexEvery = time.Second
+// Housework waits for a lull in routing, but not for longer than houseworkWithin.
+const (
+	lull            = 20 * time.Millisecond
+	houseworkWithin = time.Second
+)
 
-// keepIndexing keeps small what a search has to wait for.
-func (r *run) keepIndexing(ctx context.Context) {
-	for r.unindexed.Wait(ctx, time.Hour) && persist.Sleep(ctx, indexEvery) {
+// keepHouse does, between ledgers, what would otherwise fall to a search or to
+// some later ledger's commit.
+func (r *run) keepHouse(ctx context.Context) {
+	for r.unindexed.Wait(ctx, time.Hour) {
+		busy := true
+		for start := time.Now(); busy && time.Since(start) < houseworkWithin && persist.Sleep(ctx, lull); {
+			busy = r.unindexed.Take()
+		}
 		_ = persist.Do(ctx, r.log, "index events", func() error { return r.indexEvents(ctx) }) // it fails only at a stop
+		if err := r.db.Checkpoint(ctx); err != nil {
+			r.log.Debug("cannot checkpoint the database; a later commit will", "error", err)
+		}
 	}
 }
 

@@ -94,7 +94,7 @@ func (p *Pipeline) start(ctx context.Context, fail func(error)) (*run, error) {
 	r.recording.add(r.dispatcher.Record)
 	r.intake.add(func(ctx context.Context) { r.watch(ctx, pulse) })
 	r.intake.add(r.runReplays)
-	r.intake.add(r.keepIndexing)
+	r.intake.add(r.keepHouse)
 	r.intake.add(r.prune)
 	if p.base.Listen != nil {
 		r.intake.add(r.listen)

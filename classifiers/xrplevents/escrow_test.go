@@ -37,7 +37,11 @@ func TestAnEscrowNamesItsDestinationWhoeverEndsIt(t *testing.T) {
 		Tx:   end("EscrowFinish", rate+f.USD("100", "$bob")),
 		Want: one("escrow.finished", `"amount":`+f.USD("100", "$bob"), ""),
 	}, {
-		Name: "a fee and no trace of what arrived", Tx: end("EscrowFinish", rate+f.USD("100", "$gate")), Error: "what reached $bob",
+		Name: "dust that moves no balance", Tx: end("EscrowFinish", rate+f.USD("0.00001", "$gate")),
+		Want: one("escrow.finished", `"amount":`+f.USD("0", "$gate"), ""),
+	}, {
+		Name: "a fee, and a balance that fell",
+		Tx:   end("EscrowFinish", rate+f.USD("100", "$gate"), f.Dollars(1, "$bob", "$gate", "81", "1")), Error: "what reached $bob",
 	}, {
 		Name: "cancelled", Tx: end("EscrowCancel", rate+f.MPT("100")), Want: one("escrow.cancelled", `"amount":`+f.MPT("100"), ""),
 	}})

@@ -89,6 +89,16 @@ func (s Signal) Set() {
 	}
 }
 
+// Take clears the signal, and reports whether it was set.
+func (s Signal) Take() bool {
+	select {
+	case <-s:
+		return true
+	default:
+		return false
+	}
+}
+
 // Wait returns when the signal is set or the timeout has passed, and reports
 // whether ctx is still live.
 func (s Signal) Wait(ctx context.Context, timeout time.Duration) bool {

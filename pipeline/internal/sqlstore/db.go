@@ -165,6 +165,14 @@ func Change[T any](ctx context.Context, db *DB, fn func(*Tx) (T, error)) (result
 	return result, err
 }
 
+// Checkpoint copies SQLite's write-ahead log into the file, beside the writer.
+func (db *DB) Checkpoint(ctx context.Context) (err error) {
+	if !db.postgres {
+		_, err = db.base.DB.ExecContext(ctx, "PRAGMA wal_checkpoint(PASSIVE)")
+	}
+	return err
+}
+
 // Scrub rewrites an SQLite file, so that no free page or old WAL frame keeps
 // what has been overwritten.
 func (db *DB) Scrub(ctx context.Context) error {

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	driver "modernc.org/sqlite"
+
 	"github.com/xrnotifyd/xrnotify/classifiers/balances"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
@@ -43,6 +45,9 @@ func Store(c *config.Config) (pipeline.Store, error) {
 	case strings.Contains(c.DB, "://"):
 		return nil, c.At("db", errors.New("must be a file's path or a postgres:// URL"))
 	}
+	// As durable as fsync, and quicker. It is a setting of the whole process, so
+	// the library leaves it to the host. Where there is none, fsync stays.
+	_, _ = driver.Fdatasync(true)
 	return sqlite.File(c.DB), nil
 }
 

@@ -83,7 +83,7 @@ func (d Daemon) Run(ctx context.Context) error {
 			return err
 		}
 		group.Go(func() error {
-			releaseMemory(ctx)
+			manageMemory(ctx)
 			return nil
 		})
 		if metricsListener != nil {

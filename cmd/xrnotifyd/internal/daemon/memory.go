@@ -2,37 +2,47 @@ package daemon
 
 import (
 	"context"
+	"os"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
 )
 
 const (
-	lookEvery = 2 * time.Second
+	lookEvery = time.Second
+	// The heap may grow to five times what is live, but once the runtime holds
+	// allowance, only to twice.
+	gcPercent = 400
+	allowance = 72 << 20
 	// quietBelow is the bytes allocated between two looks by a process at rest.
-	quietBelow = 256 << 10
+	quietBelow = 128 << 10
 	// worthReleasing is the bytes allocated since the last release.
-	worthReleasing = 8 << 20
+	worthReleasing = 4 << 20
 )
 
-// releaseMemory returns the heap of a burst to the system once the burst is
-// over. Left alone, the runtime takes minutes over it, since a process at rest
-// hardly ever collects.
-func releaseMemory(ctx context.Context) {
-	allocated := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+// manageMemory suits the collector to a small heap and work that comes in bursts.
+// By default it would run during nearly every ledger, and then take minutes to
+// give a burst's memory back. GOGC or GOMEMLIMIT leave all that to the operator.
+func manageMemory(ctx context.Context) {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	debug.SetGCPercent(gcPercent)
+	samples := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
 	var atLastLook, atLastRelease uint64
 	for ticks := time.Tick(lookEvery); ; {
+		metrics.Read(samples)
+		allocated, live := samples[0].Value.Uint64(), samples[1].Value.Uint64()+samples[2].Value.Uint64()
+		debug.SetMemoryLimit(int64(max(allowance, 2*live+allowance/3)))
+		if allocated-atLastLook < quietBelow && allocated-atLastRelease > worthReleasing {
+			debug.FreeOSMemory()
+			atLastRelease = allocated
+		}
+		atLastLook = allocated
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticks:
 		}
-		metrics.Read(allocated)
-		now := allocated[0].Value.Uint64()
-		if now-atLastLook < quietBelow && now-atLastRelease > worthReleasing {
-			debug.FreeOSMemory()
-			atLastRelease = now
-		}
-		atLastLook = now
 	}
 }
