@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 )
@@ -82,22 +83,30 @@ func (db *DB) withValues(query string, width, rows int) string {
 
 // execArrays sends each column as one array.
 func (t *Tx) execArrays(query string, b bulk) (int64, error) {
-	arrays, columns := make([]any, b.width), make([]string, b.width)
+	var args []any
+	columns := make([]string, b.width)
 	for i, cell := range b.cells[:b.width] {
-		var kind string
+		// In the select list, unlike in FROM, unnest copies no rows to a buffer first.
+		n := len(args) + 1
 		switch cell.(type) {
 		case int64:
-			kind, arrays[i] = "bigint", columnOf[int64](b, i)
+			columns[i], args = fmt.Sprintf("unnest($%d::bigint[])", n), append(args, columnOf[int64](b, i))
 		case string:
-			kind, arrays[i] = "text", columnOf[string](b, i)
+			columns[i], args = fmt.Sprintf("unnest($%d::text[])", n), append(args, columnOf[string](b, i))
 		default:
-			kind, arrays[i] = "bytea", columnOf[[]byte](b, i)
+			// Bytes go as one value, since both sides copy an array's many times over.
+			blobs := columnOf[[]byte](b, i)
+			starts, lengths, next := make([]int32, len(blobs)), make([]int32, len(blobs)), int32(1)
+			for row, blob := range blobs {
+				starts[row], lengths[row] = next, int32(len(blob))
+				next += lengths[row]
+			}
+			columns[i] = fmt.Sprintf("substr($%d::bytea, unnest($%d::int[]), unnest($%d::int[]))", n+2, n, n+1)
+			args = append(args, starts, lengths, blob(bytes.Join(blobs, nil)))
 		}
-		// In the select list, unlike in FROM, unnest copies no rows to a buffer first.
-		columns[i] = fmt.Sprintf("unnest($%d::%s[]) AS column%[1]d", i+1, kind)
+		columns[i] += fmt.Sprintf(" AS column%d", i+1)
 	}
-	rows := "SELECT " + strings.Join(columns, ", ")
-	return t.execRaw(strings.Replace(t.db.translate(query), "{rows}", rows, 1), arrays)
+	return t.execRaw(strings.Replace(t.db.translate(query), "{rows}", "SELECT "+strings.Join(columns, ", "), 1), args)
 }
 
 func columnOf[T any](b bulk, index int) []T {

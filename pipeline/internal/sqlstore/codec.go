@@ -36,8 +36,7 @@ type Event struct {
 // ledger index, the time, the tag plus one (0 for none) and the number of
 // accounts; the payload, after its length; and the strings of textFields and the
 // accounts. Each string starts with twice its length. If that has 1 added, what
-// follows is not the string but where it stands in the payload, as most do. The
-// id is stored beside the body.
+// follows is not the string but where it stands in the payload, as most do.
 const bodyFormat = 1
 
 // Looking for a string in the payload pays only within these.
@@ -48,8 +47,8 @@ const (
 
 var errDamaged = errors.New("a stored event is damaged")
 
-func (e *Event) textFields() [8]*string {
-	return [...]*string{&e.Type, &e.Network, &e.Sender, &e.Receiver, &e.RecordID, &e.EntityType, &e.EntityID, &e.Tenant}
+func (e *Event) textFields() [9]*string {
+	return [...]*string{&e.Type, &e.Network, &e.Sender, &e.Receiver, &e.RecordID, &e.EntityType, &e.EntityID, &e.Tenant, &e.ID}
 }
 
 func (e *Event) appendBody(dst []byte) []byte {
@@ -62,7 +61,9 @@ func (e *Event) appendBody(dst []byte) []byte {
 		dst = binary.AppendUvarint(dst, number)
 	}
 	dst = appendField(dst, e.Payload)
-	for _, field := range e.textFields() {
+	fields := e.textFields()
+	fields[len(fields)-1] = new(e.shortID())
+	for _, field := range fields {
 		dst = e.appendText(dst, *field)
 	}
 	for _, account := range e.Accounts {
@@ -81,7 +82,7 @@ func (e *Event) appendText(dst []byte, s string) []byte {
 	return append(binary.AppendUvarint(dst, uint64(2*len(s))), s...)
 }
 
-func appendField[T ~string | ~[]byte](dst []byte, field T) []byte {
+func appendField(dst, field []byte) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(field))), field...)
 }
 
@@ -127,7 +128,7 @@ func (r *reader) text(payload []byte) []byte {
 	return text
 }
 
-// readBody fills in all of e but its ID. The payload aliases the reader's data.
+// readBody fills in e. The payload aliases the reader's data.
 func (e *Event) readBody(r *reader) error {
 	if format := r.number(); format != bodyFormat {
 		return fmt.Errorf("%w: it has the unknown format %d", errDamaged, format)
@@ -165,6 +166,7 @@ func (e *Event) readBody(r *reader) error {
 	for i := range e.Accounts {
 		e.Accounts[i] = next()
 	}
+	e.restoreID()
 	return nil
 }
 
@@ -180,7 +182,7 @@ func (b eventBody) Scan(src any) error {
 }
 
 // messageFormat is the first byte of a message of the topic. The rest is one S2
-// block, which holds each event's id and body, both after their lengths.
+// block, which holds each event's body after its length.
 const messageFormat = 1
 
 // EncodeEvents makes a message for the topic.
@@ -191,7 +193,7 @@ func EncodeEvents(events []Event) []byte {
 	var body []byte
 	for i := range events {
 		body = events[i].appendBody(body[:0])
-		plain = appendField(appendField(plain, events[i].ID), body)
+		plain = appendField(plain, body)
 	}
 	*buffer = slices.Grow(plain, s2.MaxEncodedLen(len(plain)))
 	packed := s2.Encode((*buffer)[len(plain):cap(*buffer)], plain)
@@ -217,7 +219,7 @@ func appendDecoded(events []Routed, message []byte) ([]Routed, error) {
 		return nil, fmt.Errorf("%w: %w", errDamaged, err)
 	}
 	for r := (&reader{data: plain}); len(r.data) > 0; {
-		e := &Event{ID: string(r.field())}
+		e := &Event{}
 		body := r.field()
 		if err := e.readBody(&reader{data: body}); err != nil {
 			return nil, err

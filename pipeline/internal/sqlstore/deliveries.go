@@ -23,13 +23,13 @@ type Delivery struct {
 	LastError      string
 }
 
-const selectDelivery = `SELECT d.id, d.subscription, s.id, d.tenant, e.id, e.body, d.status, d.attempts, d.stamp, d.due_at,
+const selectDelivery = `SELECT d.id, d.subscription, s.id, d.tenant, e.body, d.status, d.attempts, d.stamp, d.due_at,
 		d.updated_at, d.abandoned, a.started_at, COALESCE(a.error, '')
 	FROM xrn_deliveries d JOIN xrn_subscriptions s ON s.seq = d.subscription JOIN xrn_events e ON e.seq = d.event
 	LEFT JOIN xrn_attempts a ON a.delivery = d.id AND a.number = d.attempts `
 
 func scanDelivery(rows *sql.Rows, d *Delivery) error {
-	return rows.Scan(&d.ID, &d.Subscription, &d.SubscriptionID, &d.Tenant, &d.Event.ID, eventBody{&d.Event}, &d.Status, &d.Attempts,
+	return rows.Scan(&d.ID, &d.Subscription, &d.SubscriptionID, &d.Tenant, eventBody{&d.Event}, &d.Status, &d.Attempts,
 		&d.Stamp, moment{&d.DueAt}, moment{&d.UpdatedAt}, &d.Abandoned, moment{&d.LastAttemptAt}, &d.LastError)
 }
 

@@ -37,7 +37,7 @@ type Job struct {
 const maxJobBytes = 512 << 10
 
 const (
-	selectJob = "SELECT d.id, d.status, d.attempts, d.failures, d.stamp, d.due_at, e.id, e.body FROM "
+	selectJob = "SELECT d.id, d.status, d.attempts, d.failures, d.stamp, d.due_at, e.body FROM "
 	joinEvent = " CROSS JOIN xrn_events e WHERE e.seq = d.event "
 )
 
@@ -47,7 +47,7 @@ func (t *Tx) jobs(limit int, query string, args ...any) ([]Job, error) {
 		jobs = append(jobs, Job{})
 		j := &jobs[len(jobs)-1]
 		var status, attempts, failures int64
-		if err := rows.Scan(&j.ID, &status, &attempts, &failures, &j.Stamp, moment{&j.DueAt}, &j.Event.ID, eventBody{&j.Event}); err != nil {
+		if err := rows.Scan(&j.ID, &status, &attempts, &failures, &j.Stamp, moment{&j.DueAt}, eventBody{&j.Event}); err != nil {
 			return err
 		}
 		j.Status, j.Attempts, j.Failures = Status(status), int(attempts), int(failures)

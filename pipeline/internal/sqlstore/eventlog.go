@@ -36,11 +36,11 @@ var (
 	LogEnd   = Position{At: math.MaxInt64}
 )
 
-const selectLogEntry = "SELECT seq, publisher, id, type, matched, audience, body FROM xrn_events "
+const selectLogEntry = "SELECT seq, publisher, type, matched, audience, body FROM xrn_events "
 
 func scanLogEntry(rows *sql.Rows, e *LogEntry) error {
 	var audience string
-	err := rows.Scan(&e.Seq, &e.publisher, &e.Event.ID, &e.eventType, &e.matched, &audience, eventBody{&e.Event})
+	err := rows.Scan(&e.Seq, &e.publisher, &e.eventType, &e.matched, &audience, eventBody{&e.Event})
 	if err == nil {
 		e.audience, err = splitInts(audience)
 	}
@@ -48,7 +48,7 @@ func scanLogEntry(rows *sql.Rows, e *LogEntry) error {
 }
 
 func (t *Tx) logEntry(publisher int64, id string) (LogEntry, error) {
-	return one(t, scanLogEntry, selectLogEntry+"WHERE publisher = ? AND id = ?", publisher, id)
+	return one(t, scanLogEntry, selectLogEntry+"WHERE publisher = ? AND id_key = ?", publisher, idKey(id))
 }
 
 // logEntries returns the entries with that id that a tenant could have to do

@@ -104,7 +104,7 @@ func (t *Tx) StoreTrial(trial Trial, s Subscription, e Event, a Attempt) error {
 	}
 	seq := t.next(&t.state.lastEvent, now<<idShift)
 	var event, attempt bulk
-	event.add(seq, s.TenantID, e.ID, eventType, int64(1), "", e.appendBody(nil))
+	event.add(seq, s.TenantID, idKey(e.ID), eventType, int64(1), "", e.appendBody(nil))
 	addAttempt(&attempt, trial.ID, &a)
 	if _, err := t.execBulk(insertEvent, event); err != nil {
 		return err

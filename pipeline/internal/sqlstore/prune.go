@@ -146,9 +146,9 @@ func (t *Tx) PruneBookkeeping(before time.Time, limit int) (int64, error) {
 	if _, err := t.exec("DELETE FROM xrn_replays WHERE ended_at > 0 AND ended_at < ?", before.UnixMilli()); err != nil {
 		return 0, err
 	}
-	return t.exec(`DELETE FROM xrn_published WHERE (tenant, id) IN
-		(SELECT tenant, id FROM xrn_published p WHERE stored_at < ? AND (SELECT seq FROM xrn_events
-			WHERE publisher = (SELECT id FROM xrn_names WHERE kind = 'tenant' AND name = p.tenant) AND id = p.id) IS NULL
+	return t.exec(`DELETE FROM xrn_published WHERE (tenant, id_key) IN
+		(SELECT tenant, id_key FROM xrn_published p WHERE stored_at < ? AND (SELECT seq FROM xrn_events
+			WHERE publisher = (SELECT id FROM xrn_names WHERE kind = 'tenant' AND name = p.tenant) AND id_key = p.id_key) IS NULL
 		ORDER BY stored_at LIMIT ?)`, before.UnixMilli(), limit)
 }
 

@@ -76,11 +76,12 @@ func (r *Routed) findAudience(recent bool) []int64 {
 	return slices.Compact(tenants)
 }
 
-const insertEvent = "{insert} xrn_events (seq, publisher, id, type, matched, audience, body) {rows}"
+const insertEvent = "{insert} xrn_events (seq, publisher, id_key, type, matched, audience, body) {rows}"
 
 // insertEvents gives each event its seq: a new one, or the one it had.
 func (t *Tx) insertEvents(routed []Routed, how Routing) (err error) {
 	rows := bulk{cells: make([]any, 0, 7*len(routed))}
+	keys := make([]byte, 0, idKeySize*len(routed))
 	floor := max(FirstID(t.db.Now()), (t.state.lastEvent|blockMask)+1)
 	for i := range routed {
 		r, e := &routed[i], routed[i].Event
@@ -96,7 +97,8 @@ func (t *Tx) insertEvents(routed []Routed, how Routing) (err error) {
 		if r.body == nil {
 			r.body = e.appendBody(nil)
 		}
-		rows.add(r.seq, r.publisher, e.ID, r.eventType, flag(len(r.Recipients) > 0), joinInts(r.audience), r.body)
+		keys = appendIDKey(keys, e.ID)
+		rows.add(r.seq, r.publisher, keys[i*idKeySize:], r.eventType, flag(len(r.Recipients) > 0), joinInts(r.audience), r.body)
 	}
 	inserted, err := t.insertNew(insertEvent, rows, !how.Again)
 	if err != nil || inserted == int64(len(routed)) {

@@ -118,9 +118,7 @@ func (t *Tx) HasUnindexed() (bool, error) {
 // IndexSearchTerms brings the index up to date. A search by account or record
 // finds only the events that were stored before it last ran.
 func (t *Tx) IndexSearchTerms() error {
-	if _, err := t.Lock(); err != nil {
-		return err
-	}
+	// A second caller waits here for the first, and then finds nothing left.
 	setAside, err := all(t, column[[]byte], "DELETE FROM xrn_unindexed RETURNING postings")
 	if err != nil {
 		return err

@@ -15,12 +15,12 @@ import (
 // handler, and from a host's transactions, to the route handler.
 const Topic = "xrn_queue"
 
-// selectMessages takes the oldest messages, up to about a megabyte unpacked.
+// selectMessages takes the oldest messages, up to about a thousand events.
 // Routing them in one transaction is what makes a backlog go fast.
 const selectMessages = `SELECT q.id, q.payload FROM (
 		SELECT id, SUM(size) OVER (ORDER BY id) - size AS ahead
 		FROM (SELECT id, size FROM xrn_queue ORDER BY id LIMIT 512) oldest
-	) head JOIN xrn_queue q ON q.id = head.id WHERE ahead < 300000 ORDER BY head.id`
+	) head JOIN xrn_queue q ON q.id = head.id WHERE ahead < 200000 ORDER BY head.id`
 
 // queue adapts watermill-sql to the xrn_queue table, in both dialects. A
 // handled message is deleted, and no offset is kept, so transactions may commit
@@ -147,8 +147,8 @@ func (db *DB) PublishIn(ctx context.Context, tx Execer, e Event) (bool, error) {
 
 func (db *DB) publish(ctx context.Context, tx Execer, e Event) (bool, error) {
 	result, err := tx.ExecContext(ctx,
-		db.translate("INSERT INTO xrn_published (tenant, id, stored_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING"),
-		e.Tenant, e.ID, db.Now().UnixMilli())
+		db.translate("INSERT INTO xrn_published (tenant, id_key, stored_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING"),
+		e.Tenant, idKey(e.ID), db.Now().UnixMilli())
 	if err != nil {
 		return false, err
 	}

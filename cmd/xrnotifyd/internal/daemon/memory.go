@@ -11,7 +11,7 @@ import (
 const (
 	lookEvery = time.Second
 	// The heap may grow to five times what is live, but once the runtime holds
-	// allowance, only to twice.
+	// allowance, only by half.
 	gcPercent = 400
 	allowance = 72 << 20
 	// quietBelow is the bytes allocated between two looks by a process at rest.
@@ -33,7 +33,7 @@ func manageMemory(ctx context.Context) {
 	for ticks := time.Tick(lookEvery); ; {
 		metrics.Read(samples)
 		allocated, live := samples[0].Value.Uint64(), samples[1].Value.Uint64()+samples[2].Value.Uint64()
-		debug.SetMemoryLimit(int64(max(allowance, 2*live+allowance/3)))
+		debug.SetMemoryLimit(int64(max(allowance, live+live/2+allowance/4)))
 		if allocated-atLastLook < quietBelow && allocated-atLastRelease > worthReleasing {
 			debug.FreeOSMemory()
 			atLastRelease = allocated

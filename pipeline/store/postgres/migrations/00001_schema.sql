@@ -93,11 +93,11 @@ CREATE TABLE xrn_events (
     publisher BIGINT NOT NULL,
     type BIGINT NOT NULL,
     matched BIGINT NOT NULL,
-    id TEXT COLLATE "C" NOT NULL,
+    id_key BYTEA NOT NULL,
     audience TEXT NOT NULL,
     body BYTEA NOT NULL
 ) WITH (toast_tuple_target = 8000);
-CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id);
+CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id_key);
 
 CREATE TABLE xrn_event_terms (
     term BIGINT NOT NULL,
@@ -122,9 +122,9 @@ CREATE TABLE xrn_ledgers (
 
 CREATE TABLE xrn_published (
     tenant TEXT NOT NULL,
-    id TEXT NOT NULL,
+    id_key BYTEA NOT NULL,
     stored_at BIGINT NOT NULL,
-    PRIMARY KEY (tenant, id)
+    PRIMARY KEY (tenant, id_key)
 );
 CREATE INDEX xrn_published_age ON xrn_published (stored_at);
 

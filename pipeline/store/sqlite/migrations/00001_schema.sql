@@ -96,15 +96,15 @@ CREATE TABLE xrn_stamps (
 );
 
 CREATE TABLE xrn_events (
-    seq          INTEGER PRIMARY KEY,
-    publisher    INTEGER NOT NULL, -- a tenant, or 0 for the source
-    type         INTEGER NOT NULL,
-    matched      INTEGER NOT NULL,
-    id           TEXT    NOT NULL,
-    audience     TEXT    NOT NULL, -- the tenants that see it; 0 is all of them, while it is recent
-    body         BLOB    NOT NULL
+    seq       INTEGER PRIMARY KEY,
+    publisher INTEGER NOT NULL, -- a tenant, or 0 for the source
+    type      INTEGER NOT NULL,
+    matched   INTEGER NOT NULL,
+    id_key    BLOB    NOT NULL, -- a hash of the id, which is in the body
+    audience  TEXT    NOT NULL, -- the tenants that see it; 0 is all of them, while it is recent
+    body      BLOB    NOT NULL
 );
-CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id);
+CREATE UNIQUE INDEX xrn_events_id ON xrn_events (publisher, id_key);
 
 -- The index of the event log: by audience and type, by account, and by record.
 CREATE TABLE xrn_event_terms (
@@ -132,9 +132,9 @@ CREATE TABLE xrn_ledgers (
 -- The ids that tenants have published.
 CREATE TABLE xrn_published (
     tenant    TEXT    NOT NULL,
-    id        TEXT    NOT NULL,
+    id_key    BLOB    NOT NULL,
     stored_at INTEGER NOT NULL,
-    PRIMARY KEY (tenant, id)
+    PRIMARY KEY (tenant, id_key)
 ) WITHOUT ROWID;
 CREATE INDEX xrn_published_age ON xrn_published (stored_at);
 
