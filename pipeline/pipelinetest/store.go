@@ -27,6 +27,7 @@ func TestStore(t *testing.T, fresh func(t *testing.T) pipeline.Store) {
 		{"OrderedHoldsBackBehindARetry", keepsOrder},
 		{"ADeadSubscriptionIsSwitchedOff", switchesOff},
 		{"EveryDeliveryFilterAgreesWithTheWholeList", filtersDeliveries},
+		{"ASubscriptionsCommonAndRareTypesAreFound", findsCommonAndRareTypes},
 		{"PagesNeitherSkipNorRepeatDuringInserts", pagesDuringInserts},
 		{"EveryEventFilterWorks", filtersEvents},
 		{"OldEventsAreSeenOnlyByTenantsThatMatched", hidesOldEvents},

@@ -62,6 +62,24 @@ func filtersDeliveries(t *storeTrial) {
 	t.refused("another tenant's delivery", err, pipeline.ErrNotFound)
 }
 
+// findsCommonAndRareTypes covers both ways to look for a subscription's deliveries of one type.
+func findsCommonAndRareTypes(t *storeTrial) {
+	t.start()
+	all := t.subscribe(t.node.Client, pipeline.Subscription{})
+	carols := t.subscribe(t.node.Client, pipeline.Subscription{Match: pipeline.Match{Types: []string{"*"}, Accounts: []string{"carol"}}})
+	t.chain.Close(rig.Tx{ID: "sent", Type: rig.Sent, From: "carol"}, rig.Tx{ID: "burned", Type: rig.Burned, From: "carol"})
+	t.chain.Close(rig.Payments("p", 600)...)
+	t.await(pipeline.StatusDelivered, 604)
+	for q, want := range map[pipeline.DeliveryQuery]int{
+		{SubscriptionID: all, EventType: rig.Sent}:      601,
+		{SubscriptionID: carols, EventType: rig.Sent}:   1,
+		{SubscriptionID: carols, EventType: rig.Burned}: 1,
+		{SubscriptionID: carols, EventType: rig.Note}:   0,
+	} {
+		rig.Equal(t, fmt.Sprintf("%+v", q), len(rig.Deliveries(t, t.node.Client, q)), want)
+	}
+}
+
 func pagesDuringInserts(t *storeTrial) {
 	t.start(pipeline.WithUnmatchedRetention(time.Hour))
 	t.subscribe(t.node.Client, pipeline.Subscription{})

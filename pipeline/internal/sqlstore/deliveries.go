@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"database/sql"
 	"math"
 	"time"
@@ -97,23 +98,59 @@ func (t *Tx) deliveryIDs(q DeliveryQuery, limit int) ([]int64, error) {
 		return t.deliveriesOfEvent(q, tenant, types, statuses, limit)
 	}
 
-	m := merge{
-		ranges: "{ints} s CROSS JOIN {ints} y", table: "xrn_deliveries d", columns: "d.id",
-		where:  "d.tenant = ? AND d.status = s.value AND d.type = y.value",
-		within: "{id} DESC", across: "1 DESC",
-	}
-	args := []any{statuses, types, tenant}
-	if q.Subscription != 0 {
-		m.ranges, m.where = "{ints} s", "d.subscription = ? AND d.status = s.value"
-		args = []any{statuses, q.Subscription}
-		if len(q.Types) > 0 {
-			m.where += " AND d.type {in}"
-			args = append(args, types)
+	r := deliveryRanges{tenant: tenant, statuses: statuses, types: types, from: q.From, before: q.Before}
+	if t.db.postgres && len(q.Statuses) == 0 {
+		// Nothing older than a page of delivered ones can be on the page. Knowing
+		// that spares the walk through index entries that await a vacuum.
+		delivered := r
+		delivered.statuses = statuses[:1]
+		ids, err := t.newestOf(delivered, q, limit)
+		if err != nil {
+			return nil, err
+		}
+		if len(ids) == limit {
+			r.from = ids[limit-1]
 		}
 	}
-	m.where += " AND {id} >= ? AND {id} < ?"
-	ids, err := all(t, column[int64], m.sql(t.db, limit), append(args, q.From, q.Before)...)
-	return ids[:min(limit, len(ids))], err
+	return t.newestOf(r, q, limit)
+}
+
+// deliveryRanges is a set of ranges of the index by tenant.
+type deliveryRanges struct {
+	tenant          int64
+	statuses, types []int64
+	from, before    int64
+}
+
+// rareType is how few deliveries make it quicker to look for a subscription
+// among those of a type than for the type among those of the subscription.
+const rareType = 512
+
+func (t *Tx) newestOf(r deliveryRanges, q DeliveryQuery, limit int) ([]int64, error) {
+	const bounds = " AND {id} >= {greatest}(?, CASE WHEN s.value IN (0, 2) THEN {waiting from} ELSE 0 END) AND {id} < ?"
+	newest := func(ranges, where string, limit int, args ...any) ([]int64, error) {
+		m := merge{ranges: ranges, table: "xrn_deliveries d", columns: "d.id", where: where + bounds, within: "{id} DESC", across: "1 DESC"}
+		ids, err := all(t, column[int64], m.sql(t.db, limit), append(args, r.from, cmp.Or(q.Subscription, -r.tenant), r.before)...)
+		return ids[:min(limit, len(ids))], err
+	}
+	ofTenant := func(limit int) ([]int64, error) {
+		return newest("{ints} s CROSS JOIN {ints} y", "d.tenant = ? AND d.status = s.value AND d.type = y.value", limit, r.statuses, r.types, r.tenant)
+	}
+	const ofSubscription = "d.subscription = ? AND d.status = s.value"
+	switch {
+	case q.Subscription == 0:
+		return ofTenant(limit)
+	case len(q.Types) == 0:
+		return newest("{ints} s", ofSubscription, limit, r.statuses, q.Subscription)
+	}
+	ids, err := ofTenant(rareType)
+	if err != nil || len(ids) == 0 {
+		return nil, err
+	}
+	if len(ids) < rareType {
+		return all(t, column[int64], "SELECT id FROM xrn_deliveries WHERE id {in} AND subscription + 0 = ? ORDER BY id + 0 DESC LIMIT ?", ids, q.Subscription, limit)
+	}
+	return newest("{ints} s", ofSubscription+" AND d.type {in}", limit, r.statuses, q.Subscription, r.types)
 }
 
 func (t *Tx) deliveriesOfEvent(q DeliveryQuery, tenant int64, types, statuses []int64, limit int) ([]int64, error) {

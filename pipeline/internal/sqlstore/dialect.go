@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 )
@@ -17,6 +18,9 @@ import (
 //	{insert}, {update}   INSERT INTO and UPDATE. SQLite is spared the journal
 //	                     that undoes one statement: any fault undoes them all.
 //	{least}, {greatest}  the smaller and the larger of two values
+//	{waiting from}       an id that no waiting delivery is under, taking an owner
+//	                     of tallies. Until a vacuum, PostgreSQL's indexes keep an
+//	                     entry for each delivery that once waited; this skips them.
 var (
 	sqliteMarks = strings.NewReplacer(
 		"{in}", "IN (SELECT value FROM json_each(?))",
@@ -28,6 +32,7 @@ var (
 		"{update}", "UPDATE OR FAIL",
 		"{least}", "min",
 		"{greatest}", "max",
+		"{waiting from}", "(0 * ?)",
 	)
 	postgresMarks = strings.NewReplacer(
 		"{in}", "= ANY(?::bigint[])",
@@ -39,6 +44,8 @@ var (
 		"{update}", "UPDATE",
 		"{least}", "least",
 		"{greatest}", "greatest",
+		"{waiting from}", fmt.Sprintf("COALESCE((SELECT MIN(start) << %d FROM xrn_tallies WHERE owner = ? AND span = %d AND total > delivered + failed), %d)",
+			idShift, minuteSpan, int64(math.MaxInt64)),
 	)
 )
 

@@ -116,14 +116,14 @@ func (t *Tx) Retries(subscription int64, limit int) ([]Retry, error) {
 // has one.
 func (t *Tx) OldestJob(subscription int64) ([]Job, error) {
 	return t.jobs(1, selectJob+"xrn_deliveries d"+joinEvent+`AND d.id = (SELECT MIN(
-		(SELECT d.id FROM xrn_deliveries d WHERE d.subscription = ? AND d.status = s.value ORDER BY {id} LIMIT 1)) FROM {ints} s)`,
-		subscription, waitingStatuses())
+		(SELECT d.id FROM xrn_deliveries d WHERE d.subscription = ? AND d.status = s.value AND {id} >= {waiting from} ORDER BY {id} LIMIT 1))
+		FROM {ints} s)`, subscription, subscription, waitingStatuses())
 }
 
 // CountPending counts a subscription's pending deliveries, up to limit.
 func (t *Tx) CountPending(subscription int64, limit int) (int, error) {
-	return one(t, column[int], "SELECT count(*) FROM (SELECT 1 FROM xrn_deliveries d WHERE subscription = ? AND status = 0 ORDER BY {id} LIMIT ?) pending",
-		subscription, limit)
+	return one(t, column[int], `SELECT count(*) FROM (SELECT 1 FROM xrn_deliveries d
+		WHERE subscription = ? AND status = 0 AND {id} >= {waiting from} ORDER BY {id} LIMIT ?) pending`, subscription, subscription, limit)
 }
 
 // SubscriptionsGiven returns the subscriptions of the deliveries in a range of ids.

@@ -158,10 +158,11 @@ func (t *Tx) TallyOwners() ([]int64, error) {
 }
 
 // PruneTallies deletes those of the owners' tallies that no period of the
-// statistics reaches any more.
+// statistics reaches any more, unless they count a delivery that still waits.
 func (t *Tx) PruneTallies(owners []int64) error {
 	for _, keep := range [...]struct{ span, hours int64 }{{minuteSpan, 25}, {hourSpan, 31 * 24}} {
-		_, err := t.exec("DELETE FROM xrn_tallies WHERE owner {in} AND span = ? AND start < ?", owners, keep.span, t.now()-keep.hours*hourSpan)
+		_, err := t.exec("DELETE FROM xrn_tallies WHERE owner {in} AND span = ? AND start < ? AND total = delivered + failed",
+			owners, keep.span, t.now()-keep.hours*hourSpan)
 		if err != nil {
 			return err
 		}

@@ -103,14 +103,16 @@ func (t *Tx) Backlog(tenant string) (b Backlog, _ error) {
 	if err != nil || len(tenants) == 0 {
 		return b, err
 	}
-	var ids []int64
+	var owners []int64
 	for _, w := range tenants {
 		b.Size += w.size
-		ids = append(ids, w.tenant)
+		owners = append(owners, -w.tenant)
 	}
+	// The tallies tell the minute of the oldest, and the index the rest.
 	oldest, err := one(t, column[sql.NullInt64], `SELECT MIN((SELECT d.id FROM xrn_deliveries d
-			WHERE d.tenant = w.value AND d.status = s.value AND d.type = n.id ORDER BY {id} LIMIT 1))
-		FROM {ints} w CROSS JOIN {ints} s CROSS JOIN xrn_names n WHERE n.kind = 'type'`, ids, waitingStatuses())
+			WHERE d.tenant = -w.owner AND d.status = s.value AND d.type = n.id AND {id} >= w.start * ? AND {id} < (w.start + w.span) * ? ORDER BY {id} LIMIT 1))
+		FROM (SELECT owner, span, start FROM xrn_tallies WHERE owner {in} AND span = ? AND total > delivered + failed ORDER BY start LIMIT 1) w
+		CROSS JOIN {ints} s CROSS JOIN xrn_names n WHERE n.kind = 'type'`, int64(1)<<idShift, int64(1)<<idShift, owners, minuteSpan, waitingStatuses())
 	if oldest.Valid {
 		b.Oldest = StoredAt(oldest.Int64)
 	}
