@@ -70,8 +70,8 @@ func (b *bench) retention(s store) {
 	const eventsASecond, samples = 2000, 8
 	fmt.Printf("  %-10s MB every %s, at %d events a second kept for %s:", s, run/samples, eventsASecond, keep)
 	start := time.Now()
-	for sample := time.Duration(1); sample <= samples; sample++ {
-		for time.Since(start) < run*sample/samples {
+	for sample := range samples {
+		for time.Since(start) < run*time.Duration(sample+1)/samples {
 			d.chain.Add(d.chain.upTo(int(time.Since(start).Seconds() * eventsASecond))...)
 			b.sleep(20 * time.Millisecond)
 		}

@@ -208,7 +208,7 @@ func TestEveryNodeServesAndLimitsHoldAcrossThem(t *testing.T) {
 		defer inFlight.Add(-1)
 		time.Sleep(2 * time.Millisecond)
 		w.Header().Set("Written", "yes")
-		w.WriteHeader(200)
+		w.WriteHeader(http.StatusOK)
 		_, _ = w.Write([]byte("nul \x00 and \xff\xfe"))
 		return 200
 	})

@@ -21,7 +21,7 @@ func TestRefusalsAndHugeAnswersCountAsAttempts(t *testing.T) {
 	n := newNetwork(t, 1)
 	r := newReceiver(t, func(_ request, w http.ResponseWriter) int {
 		w.Header().Set("Written", "yes")
-		w.WriteHeader(403)
+		w.WriteHeader(http.StatusForbidden)
 		_, _ = w.Write(bytes.Repeat([]byte{0, 0xff}, 4<<20)) // the daemon hangs up early
 		return 403
 	})
@@ -171,7 +171,7 @@ func TestServingTLS(t *testing.T) {
 		"--tls-key", writeFile(t, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)})))
 	answer, err := donor.Client().Get(p.url + "/healthz")
 	check(t, err)
-	if answer.Body.Close(); answer.StatusCode != 200 || answer.TLS == nil {
+	if answer.Body.Close(); answer.StatusCode != http.StatusOK || answer.TLS == nil {
 		t.Errorf("%s gave %d", p.url, answer.StatusCode)
 	}
 }

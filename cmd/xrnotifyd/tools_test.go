@@ -23,7 +23,7 @@ func TestDemoDeliversAndLeavesNothingBehind(t *testing.T) {
 	browser := http.Client{Jar: must(cookiejar.New(nil))(t)}
 	answer, err := browser.Get(p.await(&p.stdout, `Dashboard +(\S+)`))
 	check(t, err)
-	if answer.Body.Close(); answer.StatusCode != 200 || answer.Request.URL.Path != "/" {
+	if answer.Body.Close(); answer.StatusCode != http.StatusOK || answer.Request.URL.Path != "/" {
 		t.Errorf("the link led to %s with %d", answer.Request.URL, answer.StatusCode)
 	}
 	p.stop()

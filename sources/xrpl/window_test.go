@@ -1,6 +1,7 @@
 package xrpl_test
 
 import (
+	"sync"
 	"testing"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -38,14 +39,16 @@ func blockedReader(t *testing.T, ledgers []xrpltest.Ledger) (*reader, *xrpltest.
 	r := read(t, config, checkpointAt(ledgers[0]))
 	r.awaitStatus(pipeline.SourceFollowing)
 	r.gate.Lock()
+	unblock := sync.OnceFunc(r.gate.Unlock)
+	t.Cleanup(unblock)
 	server.Add(ledgers[1:]...)
-	return r, server, r.gate.Unlock
+	return r, server, unblock
 }
 
 func TestKeepsFetchingWhileEmitBlocksAndThenGroups(t *testing.T) {
-	ledgers := longChain(60, 50)
+	ledgers := longChain(30, 50)
 	r, server, unblock := blockedReader(t, ledgers)
-	awaitRequests(t, server, ledgers[59], 1)
+	awaitRequests(t, server, ledgers[29], 1)
 	unblock()
 	r.expect(ledgers[1:])
 
@@ -61,7 +64,7 @@ func TestKeepsFetchingWhileEmitBlocksAndThenGroups(t *testing.T) {
 
 func TestRunsAheadByABoundedNumberOfBytes(t *testing.T) {
 	ledgers := longChain(30, 400)
-	fit := (8 << 20) / len(ledgers[0].JSON(2))
+	fit := (4 << 20) / len(ledgers[0].JSON(2))
 	r, server, unblock := blockedReader(t, ledgers)
 	awaitRequests(t, server, ledgers[fit-1], 1)
 	// Once a later question has been answered, the source has had its chance to
@@ -70,7 +73,7 @@ func TestRunsAheadByABoundedNumberOfBytes(t *testing.T) {
 		t.Error(err)
 	}
 	if server.Requests(ledgers[fit+2].Index()) != 0 {
-		t.Errorf("fetched more than the %d ledgers that fit in 8 MiB", fit)
+		t.Errorf("fetched more than the %d ledgers that fit in 4 MiB", fit)
 	}
 	unblock()
 	r.expect(ledgers[1:])

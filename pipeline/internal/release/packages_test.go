@@ -70,7 +70,7 @@ func TestTheImportRulesOfTheArchitectureHold(t *testing.T) {
 		{`^sinks/(broker|jsonl|webhook)$`, heavy},
 		{`^signing$`, `^[^/]*\.`},
 		{`^examples/minimal$`, heavy},
-		{`^cmd/xrnotifyd$`, `^testing$|chromedp`},
+		{`^cmd/xrnotifyd$`, `pipelinetest|internal/rig|chromedp`},
 	} {
 		subjects, forbidden, checked := regexp.MustCompile(rule.packages), regexp.MustCompile(rule.mayNotLink), 0
 		for path, p := range all {

@@ -46,8 +46,9 @@ func (t *Tx) Delivery(tenant string, id int64) (Delivery, error) {
 // Attempts returns a delivery's attempts, as many as its row counts.
 func (t *Tx) Attempts(d Delivery) ([]Attempt, error) {
 	return all(t, func(rows *sql.Rows, a *Attempt) error {
-		err := rows.Scan(&a.Number, &a.Target.ID, &a.Target.URL, &a.Target.Format, moment{&a.StartedAt}, &a.Duration, &a.Status, &a.Error, &a.Answer)
-		a.Duration *= time.Millisecond
+		var ms int64
+		err := rows.Scan(&a.Number, &a.Target.ID, &a.Target.URL, &a.Target.Format, moment{&a.StartedAt}, &ms, &a.Status, &a.Error, &a.Answer)
+		a.Duration = time.Duration(ms) * time.Millisecond
 		return err
 	}, `SELECT a.number, g.id, g.url, g.format, a.started_at, a.duration_ms, a.status, a.error, a.answer
 		FROM xrn_attempts a JOIN xrn_targets g ON g.id = a.target WHERE a.delivery = ? AND a.number <= ? ORDER BY a.number`, d.ID, d.Attempts)

@@ -31,7 +31,7 @@ func mustMention(t *testing.T, err error, want string) {
 
 func TestCommitsSurvivePowerLoss(t *testing.T) {
 	db := rig.Must(sqlite.File(filepath.Join(t.TempDir(), "x.db")).Open(t.Context()))(t)
-	defer db.Close()
+	defer func() { rig.Check(t, db.Close()) }()
 	var mode, synchronous string
 	rig.Check(t, db.DB.QueryRow("SELECT * FROM pragma_journal_mode, pragma_synchronous").Scan(&mode, &synchronous))
 	rig.Equal(t, "journal_mode and synchronous", mode+" "+synchronous, "wal 2")

@@ -136,6 +136,6 @@ func ServeHTTP(ctx context.Context, listener net.Listener, certificate *tls.Cert
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // the listener is closed, so nothing is left to fail
 	}
-	<-failed
+	_ = <-failed // always http.ErrServerClosed
 	return nil
 }
