@@ -87,6 +87,10 @@ func (f *feed) store(ctx context.Context, batches []Batch) error {
 		return err
 	}
 	f.stored = next
+	for _, m := range messages {
+		f.room -= int64(len(m))
+	}
+	f.queued.Set()
 	for _, q := range refused {
 		f.log.Error("a transaction could not be classified and is in the quarantine; the rest of its ledger goes on",
 			"id", q.RecordID, "ledger_index", q.LedgerIndex, "cause", q.Cause)
@@ -110,15 +114,16 @@ func enqueue(tx *sqlstore.Tx, messages [][]byte, refused []sqlstore.Quarantined)
 
 // awaitRoom holds the source back while routing is behind. Sinks never do.
 func (f *feed) awaitRoom(ctx context.Context) error {
-	for {
+	for f.room <= 0 {
 		depth, err := sqlstore.Get(ctx, f.db, (*sqlstore.Tx).QueueDepth)
-		if err != nil || depth < maxQueueDepth {
+		if err != nil {
 			return err
 		}
-		if !f.routed.Wait(ctx, pollEvery/10) {
+		if f.room = maxQueueDepth - depth; f.room <= 0 && !f.routed.Wait(ctx, pollEvery/10) {
 			return ctx.Err()
 		}
 	}
+	return nil
 }
 
 // classify appends a record's events, from every classifier that can give them.

@@ -46,7 +46,9 @@ func (r *run) lead(ctx context.Context, node string) {
 type feed struct {
 	*run
 	// stored is the source's row as this reading last wrote it.
-	stored   sqlstore.Source
+	stored sqlstore.Source
+	// room is the bytes that it may publish before it looks at the topic again.
+	room     int64
 	reported persist.Signal
 	crew     *crew
 }

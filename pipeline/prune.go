@@ -24,7 +24,7 @@ func (r *run) prune(ctx context.Context) {
 	}
 	between := min(max(shortest/10, 100*time.Millisecond), time.Minute)
 	trouble := persist.Trouble{Log: r.log, Doing: "prune old rows"}
-	var talliesAt time.Time
+	talliesAt, vacuumedAt := time.Time{}, time.Now()
 	for wait := min(between, 5*time.Second); persist.Sleep(ctx, wait); wait = between {
 		if !r.leadsChores.Load() {
 			continue
@@ -32,6 +32,9 @@ func (r *run) prune(ctx context.Context) {
 		err := r.pruneRound(ctx)
 		if err == nil && time.Since(talliesAt) > time.Hour {
 			talliesAt, err = time.Now(), r.pruneTallies(ctx)
+		}
+		if err == nil && time.Since(vacuumedAt) > min(shortest, time.Minute) {
+			vacuumedAt, err = time.Now(), r.db.Vacuum(ctx)
 		}
 		if err == nil {
 			trouble.Worked()

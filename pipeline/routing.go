@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
@@ -49,7 +51,11 @@ func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Routed) error {
 	if err := r.registry.match(tx, events, ""); err != nil {
 		return err
 	}
+	before := tx.LastDelivery()
 	tx.AfterCommit(func() {
+		// The watcher would find this out too, but a query later.
+		r.dispatcher.Wake(recipients(events))
+		r.wokenFor.CompareAndSwap(before, tx.LastDelivery())
 		r.unindexed.Set()
 		for _, h := range r.hooks.list() {
 			for i := 0; h.EventRouted != nil && i < len(events); i++ {
@@ -59,6 +65,16 @@ func (r *run) route(tx *sqlstore.Tx, events []sqlstore.Routed) error {
 	})
 	_, err := tx.StoreRouted(events, sqlstore.Routing{Recent: r.unmatchedRetention > 0})
 	return err
+}
+
+func recipients(events []sqlstore.Routed) []int64 {
+	given := map[int64]struct{}{}
+	for _, e := range events {
+		for _, to := range e.Recipients {
+			given[to.Subscription] = struct{}{}
+		}
+	}
+	return slices.Collect(maps.Keys(given))
 }
 
 // Housework waits for a lull in routing, but not for longer than houseworkWithin.

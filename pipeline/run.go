@@ -56,6 +56,8 @@ type run struct {
 
 	queued, routed, unindexed, moved, replaying, rebalance persist.Signal
 
+	// wokenFor is the last delivery whose lane has been told of it.
+	wokenFor atomic.Int64
 	// sweepLimit is the last event that an earlier run could have kept as recent.
 	sweepLimit int64
 	// leadsSource and leadsChores say which duties are this node's at present.
@@ -90,6 +92,7 @@ func (p *Pipeline) start(ctx context.Context, fail func(error)) (*run, error) {
 	if err != nil {
 		return nil, errors.Join(err, r.cleanUp())
 	}
+	r.wokenFor.Store(pulse.LastDelivery)
 	p.running.Store(r)
 	r.recording.add(r.dispatcher.Record)
 	r.intake.add(func(ctx context.Context) { r.watch(ctx, pulse) })

@@ -66,12 +66,13 @@ func (r *run) takePulse(tx *sqlstore.Tx, seen *sqlstore.Pulse) error {
 	if err := r.registry.catchUp(tx, pulse.Revision); err != nil {
 		return err
 	}
-	if pulse.LastDelivery > seen.LastDelivery {
-		subscriptions, err := tx.SubscriptionsGiven(seen.LastDelivery, pulse.LastDelivery)
+	if woken := r.wokenFor.Load(); pulse.LastDelivery > woken {
+		subscriptions, err := tx.SubscriptionsGiven(woken, pulse.LastDelivery)
 		if err != nil {
 			return err
 		}
 		r.dispatcher.Wake(subscriptions)
+		r.wokenFor.CompareAndSwap(woken, pulse.LastDelivery)
 	}
 	*seen = pulse
 	return nil

@@ -58,7 +58,7 @@ func (b *bench) classify() {
 }
 
 // retention keeps up a steady load for several times the retention. PostgreSQL
-// reuses space only after a vacuum, which by default comes once a minute.
+// reuses space only after a vacuum, and autovacuum comes once a minute.
 func (b *bench) retention(s store) {
 	keep, run := b.span(10*time.Second), b.span(80*time.Second)
 	if s == onPostgres {

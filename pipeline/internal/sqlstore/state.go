@@ -41,6 +41,9 @@ func (t *Tx) Lock() (revision int64, _ error) {
 	return t.state.revision, nil
 }
 
+// LastDelivery returns the last id given to a delivery. The state must be locked.
+func (t *Tx) LastDelivery() int64 { return t.state.lastDelivery }
+
 // next advances one of the state's counters, to at least floor.
 func (t *Tx) next(counter *int64, floor int64) int64 {
 	*counter = max(*counter+1, floor)

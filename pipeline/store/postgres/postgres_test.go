@@ -4,6 +4,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 	"go.uber.org/goleak"
@@ -80,4 +81,27 @@ func TestNoErrorShowsThePassword(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
+}
+
+func TestPrunedRowsAreVacuumedWhereAutovacuumIsOff(t *testing.T) {
+	t.Parallel()
+	url := pipelinetest.PostgresURL(t)
+	pool := connect(t, url)
+	var on bool
+	rig.Check(t, pool.QueryRow(t.Context(), "SELECT current_setting('autovacuum')::bool").Scan(&on))
+	if on {
+		t.Skip("this server has autovacuum on, and the pipeline leaves the work to it")
+	}
+	chain, sink := &rig.Chain{Name: "toynet"}, &pipelinetest.Recorder{}
+	rig.Start(t, pipeline.WithStore(postgres.URL(url)), pipeline.WithSource(chain), pipeline.WithClassifier(&rig.Classifier{}),
+		pipeline.WithSink("sink", sink), pipeline.WithRetention(time.Second),
+		pipeline.Subscribe("all", pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"*"}}}))
+	chain.Close(rig.Payments("p", 200)...)
+	sink.Wait(t, 200)
+	pipelinetest.Eventually(t, "the three large tables to be vacuumed", func() bool {
+		var vacuumed int
+		rig.Check(t, pool.QueryRow(t.Context(), `SELECT count(*) FROM pg_stat_user_tables
+			WHERE relname IN ('xrn_events', 'xrn_deliveries', 'xrn_attempts') AND vacuum_count > 0`).Scan(&vacuumed))
+		return vacuumed == 3
+	})
 }
