@@ -122,14 +122,18 @@ func (c *catalog) normalize(field string, patterns []string) ([]string, error) {
 	return plain, nil
 }
 
+// unknown refuses a type, and suggests the nearest if that is near at all.
 func (c *catalog) unknown(field, typed string) error {
 	message := fmt.Sprintf("%.80q is not a known event type", typed)
 	known := slices.Concat(slices.Sorted(maps.Keys(c.byName)), slices.Sorted(maps.Keys(c.wildcards)))
 	if !strings.Contains(typed, "*") {
 		known = known[:len(c.byName)]
 	}
-	if len(known) > 0 {
-		message += fmt.Sprintf("; did you mean %q?", nearest(strings.ToLower(typed[:min(len(typed), maxName)]), known))
+	plain := strings.ToLower(typed[:min(len(typed), maxName)])
+	if best := nearest(plain, known); best != "" && isNear(plain, best) {
+		message += fmt.Sprintf("; did you mean %q?", best)
+	} else {
+		message += ": no classifier or catalog here declares it"
 	}
 	return &Error{Kind: ErrInvalid, Code: "unsupported_event_type", Field: field, Message: message}
 }

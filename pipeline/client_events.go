@@ -79,7 +79,15 @@ func (c *Client) Events(ctx context.Context, q EventQuery) (page Page[Event], _ 
 			return page, err
 		}
 	}
-	entries, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.LogEntry, error) { return tx.Events(query, pg.fetch()) })
+	entries, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.LogEntry, error) {
+		entries, err := tx.Events(query, pg.fetch())
+		// Ledgers write hashes in upper case, and some wallets in lower.
+		if upper := strings.ToUpper(query.RecordID); err == nil && len(entries) == 0 && upper != query.RecordID {
+			query.RecordID = upper
+			return tx.Events(query, pg.fetch())
+		}
+		return entries, err
+	})
 	return pageOf(pg, entries, func(e sqlstore.LogEntry) (Event, sqlstore.Position) { return Event(e.Event), e.Position() }), err
 }
 

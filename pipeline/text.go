@@ -55,6 +55,13 @@ func nearest(s string, candidates []string) (best string) {
 	return best
 }
 
+// isNear reports whether s could be a slip for a name: under half of it differs,
+// or it holds the name's family, or is a part of it.
+func isNear(s, name string) bool {
+	family, _, _ := strings.Cut(name, ".")
+	return 2*editDistance(s, name) < max(len(s), len(name)) || strings.Contains(s, family) || strings.Contains(name, s)
+}
+
 func editDistance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {

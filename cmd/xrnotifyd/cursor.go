@@ -57,6 +57,8 @@ func (s cursorSet) Run(ctx context.Context, streams *terminal.Streams, parent *c
 		}
 		if was := before.Checkpoint.LedgerIndex; was != 0 && was < s.Ledger {
 			fmt.Fprintf(streams.Err, "Ledgers %d to %d are skipped, and their events will not be sent. A replay of that range can recover them.\n", was+1, s.Ledger)
+		} else if was > s.Ledger {
+			fmt.Fprintf(streams.Err, "Ledgers %d to %d are read again before any new one. Those older than the retention send their events again.\n", s.Ledger+1, was)
 		}
 		return parent.show(ctx, streams, c)
 	})

@@ -13,6 +13,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -66,8 +67,13 @@ func run(args []string, streams *terminal.Streams) int {
 			_ = os.Unsetenv(name) // the name came from the environment, so it is valid
 		}
 	}
-	if len(args) == 0 {
+	switch {
+	case len(args) == 0:
 		args = []string{"--help"}
+	case args[0] == "help":
+		args = append(slices.Clone(args[1:]), "--help")
+	case args[0] == "--version":
+		args = []string{"version"}
 	}
 	parsed, err := newParser(streams).Parse(remote.CommandFirst(args))
 	if err != nil {

@@ -180,14 +180,17 @@ func TestABadSettingExits2BeforeAnythingStarts(t *testing.T) {
 	t.Parallel()
 	hook := "webhooks:\n  - url: http://127.0.0.1:9/\n    secret: hunter2\n"
 	for text, want := range map[string]string{
-		"\nlistn: x\n":                                                  `c.yaml:2: line 2: unknown key "listn"`,
+		"\nlistn: x\n":                                                  `c.yaml: line 2: unknown key "listn"`,
 		"retention: soon":                                               "line 1: retention",
 		"log_level: loud":                                               "line 1: log_level",
 		"\n\ncatalog: [custody, nope]":                                  "line 3: catalog",
 		"xrpl_url: ftp://me:hunter2@127.0.0.1":                          "line 1: xrpl-url",
 		"sinks:\n  a: {type: kafka}":                                    "line 2: sinks[0]",
 		"event_types:\n  - name: payment.xrp":                           "line 2: event_types[0]",
-		hook + "    event_types: [*]\n":                                 "line 4",
+		hook + "    event_types: [*]\n":                                 `put it in quotes: "*"`,
+		hook + "    headers: {Token: ${TOKEN}}":                         "a variable needs quotes",
+		hook + "    event_types: '*'\n    account_filters:\n":           "line 5: webhooks[0].account_filters: has no value",
+		hook + "    event_types: [order.paid]":                          "no classifier or catalog here declares it",
 		hook + "    event_types:\n    - nft.*\n    - nft.mint\n":        `line 6: webhooks[0].event_types[1]: "nft.mint" is not a known event type; did you mean "nft.minted"?`,
 		hook + "    event_types: '*'\n    account_filters: [rBad]":      "line 5: webhooks[0].account_filters[0]",
 		hook + "    headers: {Token: '${NOT_SET}'}":                     "line 4: webhooks[0].headers.Token: the environment variable NOT_SET is not set",

@@ -1,9 +1,6 @@
 package dashboard
 
 import (
-	"encoding/hex"
-	"strings"
-
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/dashboard/internal/readable"
 )
@@ -18,10 +15,6 @@ func (v *visit) events() error {
 	q := pipeline.EventQuery{
 		EventType: f.text("event_type"), Account: f.text("account"), RecordID: f.text("tx_hash"),
 		Since: f.time("since"), Until: f.time("until"), Paging: v.paging(),
-	}
-	// Ledgers write hashes in upper case, and some wallets in lower.
-	if hash, err := hex.DecodeString(q.RecordID); err == nil && len(hash) == 32 {
-		q.RecordID = strings.ToUpper(q.RecordID)
 	}
 	var list pipeline.Page[pipeline.Event]
 	err := f.err()

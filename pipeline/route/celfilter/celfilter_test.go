@@ -39,9 +39,12 @@ func TestExpressions(t *testing.T) {
 		`payload.amount >`: "refused: line 1, column 17",
 		`amount > 5`:       "refused: line 1, column 1: undeclared reference to 'amount'",
 		`ledger_index + 1`: "refused: the expression must be true or false",
-		`decimal(payload.amount) > decimal("1,000")`: `refused: line 1, column 35: "1,000" is not a decimal`,
-		`decimal("1e999999") > 0`:                    "refused: line 1",
-		`decimal("NaN") > 0`:                         "refused: line 1",
+		`decimal(payload.amount) > decimal("1,000")`:                        `refused: line 1, column 35: "1,000" is not a decimal`,
+		`decimal("1e999999") > 0`:                                           "refused: line 1",
+		`payload.amount >= "9000000"`:                                       "refused: line 1, column 19: this compares text",
+		`"0.5" < payload["amount"]`:                                         "refused: line 1, column 1: this compares text",
+		`timestamp < "2025" && payload.word > "a" && payload.amount != "1"`: "true",
+		`decimal("NaN") > 0`:                                                "refused: line 1",
 	} {
 		var got string
 		if filter, err := compiler.Compile(expression); err != nil {

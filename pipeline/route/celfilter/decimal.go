@@ -6,7 +6,6 @@ import (
 	"strconv"
 
 	"cel.dev/cel-go/cel"
-	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -42,7 +41,7 @@ func decimalFunctions() []cel.EnvOption {
 				return parseDecimal(strconv.FormatFloat(float64(v.(types.Double)), 'e', -1, 64))
 			})),
 		),
-		cel.ASTValidators(decimalLiterals{}),
+		cel.ASTValidators(mistakes{}),
 	}
 	for _, operator := range []string{operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals} {
 		options = append(options, cel.Function(operator,
@@ -88,21 +87,4 @@ func (decimal) ConvertToType(to ref.Type) ref.Val {
 		return decimalRuntimeType
 	}
 	return types.NewErr("a decimal does not convert to %s", to.TypeName())
-}
-
-// decimalLiterals refuses decimal("1,000") when the filter is saved. Left to
-// run time, it would silently match nothing.
-type decimalLiterals struct{}
-
-func (decimalLiterals) Name() string { return "xrnotify.decimal_literals" }
-
-func (decimalLiterals) Validate(_ *cel.Env, _ cel.ValidatorConfig, a *ast.AST, issues *cel.Issues) {
-	for _, call := range ast.MatchDescendants(ast.NavigateAST(a), ast.FunctionMatcher("decimal")) {
-		arg := call.AsCall().Args()[0]
-		if text, ok := arg.AsLiteral().(types.String); ok {
-			if err, bad := parseDecimal(string(text)).(*types.Err); bad {
-				issues.ReportErrorAtID(arg.ID(), "%s", err.Error())
-			}
-		}
-	}
 }

@@ -105,6 +105,9 @@ func (d *decoder) decodeStruct(node ast.Node, v reflect.Value, path string) erro
 		if seen[key] = true; d.config.only != "" && key != d.config.only {
 			continue
 		}
+		if harm := field.Tag.Get("blank"); harm != "" && p.value.Type() == ast.NullType {
+			return d.fault(p.at, path+"."+key, errors.New("has no value, "+harm))
+		}
 		if err := d.decode(p.value, v.FieldByIndex(field.Index), strings.TrimPrefix(path+"."+key, ".")); err != nil {
 			return err
 		}

@@ -18,7 +18,7 @@ import (
 
 // Error is a fault in the settings, found before anything has started.
 type Error struct {
-	// Place is a flag, or a file and a line.
+	// Place is a flag, a variable or a file.
 	Place string
 	Err   error
 }
@@ -123,7 +123,7 @@ func (c *Config) At(path string, err error) error {
 }
 
 func (c *Config) atLine(line int, err error) error {
-	return &Error{Place: fmt.Sprintf("%s:%d", c.Config, line), Err: fmt.Errorf("line %d: %w", line, err)}
+	return &Error{Place: c.Config, Err: fmt.Errorf("line %d: %w", line, err)}
 }
 
 func (c *Config) readFile(into any) error {
@@ -160,8 +160,11 @@ func (c *Config) readFile(into any) error {
 }
 
 func explain(message string) string {
-	if strings.Contains(message, "alias") {
+	switch {
+	case strings.Contains(message, "alias") || strings.Contains(message, "unexpected scalar"):
 		return message + `; if you mean the wildcard, put it in quotes: "*"`
+	case strings.Contains(message, "must be specified"):
+		return message + `; inside brackets or braces, a variable needs quotes: "${VAR}"`
 	}
 	return message
 }

@@ -68,7 +68,7 @@ type Webhook struct {
 	Description    string            `name:"description"`
 	IsActive       *bool             `name:"is_active"`
 	EventTypes     []string          `name:"event_types"`
-	AccountFilters []string          `name:"account_filters"`
+	AccountFilters []string          `name:"account_filters" blank:"which would match every account: list the accounts, or write [] if you mean that"`
 	AccountRole    string            `name:"account_role"`
 	Filter         string            `name:"filter"`
 	Ordered        bool              `name:"ordered"`

@@ -146,7 +146,7 @@ func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeli
 	path := fmt.Sprintf("webhooks[%d]", fault.Index)
 	if refusal, ok := errors.AsType[*pipeline.Error](fault.Err); ok && refusal.Field != "" {
 		message := refusal.Message
-		if refusal.Code == "ssrf_blocked" || (refusal.Code == "invalid_url" && !c.AllowPrivateTargets) {
+		if refusal.Code == "ssrf_blocked" && !c.AllowPrivateTargets && !strings.Contains(message, "--allow") {
 			message += " (for a receiver on this machine or network, use --allow-private-targets)"
 		}
 		return nil, c.At(path+"."+refusal.Field, errors.New(message))

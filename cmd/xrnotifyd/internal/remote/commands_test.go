@@ -14,7 +14,7 @@ import (
 func TestWebhookCommands(t *testing.T) {
 	s, ann, ben := newShell(t), xrpltest.Address("ann"), xrpltest.Address("ben")
 	id := s.json("webhooks create --types payment.xrp,nft.* --timeout 3s --header X-Token:a,b --description \x1b[2J\u009b\u202e --account " + ann + " --url " + s.receiver).ID
-	s.shows("webhooks", "ID URL", id, "payment.xrp, nft.*", `\x1b[2J`)
+	s.shows("webhooks", "ID NAME URL", id, "payment.xrp, nft.*", `\x1b[2J`)
 	s.shows("webhooks test "+id, "status delivered")
 	if got := *s.received.Load(); !strings.HasPrefix(got, "a,b ") {
 		t.Errorf("the receiver got %s", got)
@@ -25,7 +25,7 @@ func TestWebhookCommands(t *testing.T) {
 	s.fails("webhooks update "+id+" --account=", "everyone")
 	s.fails("webhooks update "+id+" --accounts-file -", "everyone")
 
-	s.stdin = "\xff\xfe" + strings.Join(strings.Split(ben+"\r\n", ""), "\x00") + "\x00" // UTF-16, as PowerShell saves it
+	s.stdin = "\xff\xfe" + strings.Join(strings.Split("# customers\r\n"+ben+" # since May\r\n", ""), "\x00") + "\x00" // UTF-16, as PowerShell saves it
 	s.shows("webhooks add-accounts "+id+" --accounts-file -", ann+", "+ben)
 	s.shows("webhooks remove-accounts "+id+" "+ann, "account_filters "+ben+" ")
 	s.shows("webhooks rotate-secret "+id+" --overlap 1d", "secret whsec_")
@@ -67,6 +67,7 @@ func TestFromAPublishedEventToItsRetryAndReplay(t *testing.T) {
 	s.fails("replay start --webhook "+webhook, "say what to replay")
 	s.shows("replay start --all --webhook "+webhook, "[##############################] 100% 3 events", "status completed")
 	s.shows("replay start --until 2001-01-01 --webhook "+webhook, "processed_events 0")
+	s.fails("replay start --event nope --webhook "+webhook, "not in the event log")
 	job := s.json("replay start --no-wait --event w/1 --webhook " + webhook).JobID
 	s.shows("replay get --wait "+job, "processed_events 1")
 	s.shows("replay", job)

@@ -27,7 +27,7 @@ func readText(streams *terminal.Streams, path string) ([]byte, error) {
 	return io.ReadAll(transform.NewReader(in, encoding.BOMOverride(transform.Nop)))
 }
 
-// withAccountsFile adds the accounts of a file, if one is named.
+// withAccountsFile adds the accounts of a file, if one is named. A # starts a comment.
 func withAccountsFile(streams *terminal.Streams, accounts []string, path string) ([]string, error) {
 	if path == "" {
 		return accounts, nil
@@ -36,7 +36,11 @@ func withAccountsFile(streams *terminal.Streams, accounts []string, path string)
 	if err != nil {
 		return nil, err
 	}
-	listed := strings.FieldsFunc(string(text), func(r rune) bool { return unicode.IsSpace(r) || r == ',' })
+	var listed []string
+	for line := range strings.Lines(string(text)) {
+		line, _, _ = strings.Cut(line, "#")
+		listed = append(listed, strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == ',' })...)
+	}
 	if len(listed) == 0 {
 		return nil, fmt.Errorf("%s has no accounts, and a webhook without any gets everyone's events", path)
 	}

@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -18,6 +19,7 @@ type replayJob struct {
 	Status, Error string
 	Progress      float64
 	Processed     int64 `json:"processed_events"`
+	Failed        int64 `json:"failed_events"`
 }
 
 // showReplay prints the job that a request answers with, if asked to at its end.
@@ -31,12 +33,20 @@ func (c *Connection) showReplay(ctx context.Context, out *terminal.Streams, r re
 	}
 	job, answer, err := c.follow(ctx, answer, newProgressBar(out.Err))
 	if err != nil {
+		if ctx.Err() != nil {
+			err = errors.New("interrupted")
+		}
 		return fmt.Errorf("%w\nThe replay goes on; see it with: xrnotifyd replay get --wait %s", err, terminal.Safe(job.ID))
 	}
-	if err := c.print(out, answer); err != nil || job.Status == "completed" {
+	switch err := c.print(out, answer); {
+	case err != nil:
 		return err
+	case job.Status != "completed":
+		return fmt.Errorf("the replay did not complete: %s", terminal.Safe(strings.TrimSuffix(job.Status+": "+job.Error, ": ")))
+	case job.Failed > 0:
+		return fmt.Errorf("the replay missed %d: ids that are not in the event log, or transactions that could not be classified", job.Failed)
 	}
-	return fmt.Errorf("the replay did not complete: %s", terminal.Safe(strings.TrimSuffix(job.Status+": "+job.Error, ": ")))
+	return nil
 }
 
 func (c *Connection) follow(ctx context.Context, answer json.RawMessage, bar *progressBar) (job replayJob, _ json.RawMessage, err error) {

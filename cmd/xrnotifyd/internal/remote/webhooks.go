@@ -34,7 +34,7 @@ type Subject struct {
 type webhooksList struct{ Paging }
 
 func (w webhooksList) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	return c.list(ctx, out, listing{webhooksPath, query{}, w.Paging, []string{"id", "url", "sink", "event_types", "is_active", "backlog", "description"}})
+	return c.list(ctx, out, listing{webhooksPath, query{}, w.Paging, []string{"id", "name", "url", "sink", "event_types", "is_active", "backlog", "description"}})
 }
 
 type webhooksGet struct{ Subject }
