@@ -194,13 +194,17 @@ func opensWhole(t *testing.T, path string) {
 
 // goOn runs the database, which finishes the work that the release left undone.
 func goOn(t *testing.T, store pipeline.Store, was contents) {
+	// Before it runs, since whether these are due yet depends on the fixture's age.
+	stopped := rig.Must(pipeline.New(fixtureOptions(t, store, nil)...))(t)
+	for _, d := range rig.Deliveries(t, stopped.Operator(), pipeline.DeliveryQuery{Status: pipeline.StatusRetrying}) {
+		rig.Check(t, stopped.Operator().RetryDelivery(t.Context(), d.ID))
+	}
+	rig.Check(t, stopped.Close())
+
 	sink := &pipelinetest.Recorder{}
 	node := rig.Start(t, fixtureOptions(t, store, sink)...)
 	acme := admin(node.Pipeline, "acme")
 	rig.Equal(t, "a published id is remembered", rig.Must(acme.Publish(t.Context(), hostEvent("routed")))(t).Duplicate, true)
-	for _, d := range rig.Deliveries(t, node.Client, pipeline.DeliveryQuery{Status: pipeline.StatusRetrying}) {
-		rig.Check(t, node.RetryDelivery(t.Context(), d.ID))
-	}
 	replay := was.Tenants[0].Replays[0]
 	pipelinetest.Eventually(t, "the waiting work", func() bool {
 		return rig.Must(node.Replay(t.Context(), replay.ID))(t).Status == pipeline.ReplayCompleted &&
