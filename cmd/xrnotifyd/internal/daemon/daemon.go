@@ -136,6 +136,8 @@ func ServeHTTP(ctx context.Context, listener net.Listener, certificate *tls.Cert
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // the listener is closed, so nothing is left to fail
 	}
-	_ = <-failed // always http.ErrServerClosed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
