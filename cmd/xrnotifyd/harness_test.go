@@ -42,11 +42,12 @@ func TestMain(m *testing.M) {
 // build compiles a program, with the race detector if the tests have it.
 func build(name, pkg string) (string, error) {
 	path := filepath.Join(binaries, name+".exe")
-	args := []string{"build", "-o", path}
+	cmd := exec.Command("go", "build", "-o", path, pkg)
 	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
+		cmd = exec.Command("go", "build", "-race", "-o", path, pkg)
+		cmd.Env = append(os.Environ(), "CGO_ENABLED=1")
 	}
-	if output, err := exec.Command("go", append(args, pkg)...).CombinedOutput(); err != nil {
+	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w\n%s", err, output)
 	}
 	return path, nil

@@ -6,12 +6,11 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/xrnotifyd/xrnotify/examples/internal/exampletest"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
@@ -19,10 +18,7 @@ import (
 )
 
 func TestTheBuiltPlugin(t *testing.T) {
-	program := filepath.Join(t.TempDir(), "chatplugin.exe")
-	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
+	program := exampletest.Build(t)
 	start := func(settings string) (*host.Sink, error) {
 		sink, err := host.New(host.Config{Name: "chat", Path: program, Settings: []byte(settings), Logger: slog.New(slog.DiscardHandler)})
 		if err != nil {

@@ -4,20 +4,16 @@ import (
 	"bytes"
 	"errors"
 	"log/slog"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/xrnotifyd/xrnotify/examples/internal/exampletest"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/plugins/host"
 )
 
 func TestEachEventIsInTheHostsLog(t *testing.T) {
-	program := filepath.Join(t.TempDir(), "logplugin.exe")
-	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
+	program := exampletest.Build(t)
 	var log bytes.Buffer
 	sink, err := host.New(host.Config{Name: "log", Path: program, Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	if err != nil {

@@ -5,11 +5,11 @@ import (
 	"bytes"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/examples/internal/exampletest"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/signing"
@@ -30,10 +30,7 @@ func must(t *testing.T, err error) {
 // startReceiver returns the built program's URL, and a function that ends it
 // and returns the credits it printed.
 func startReceiver(t *testing.T, secret string) (url string, stop func() string) {
-	program := filepath.Join(t.TempDir(), "receiver.exe")
-	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
+	program := exampletest.Build(t)
 	var credits bytes.Buffer
 	cmd := exec.Command(program, "-listen", "127.0.0.1:0", "-account", us, "-currency", "USD", "-issuer", issuer)
 	cmd.Env, cmd.Stdout = append(os.Environ(), "WEBHOOK_SECRET="+secret), &credits
