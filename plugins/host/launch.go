@@ -88,7 +88,7 @@ func (in *instance) diagnose(ctx context.Context, c Config, err error) error {
 	switch {
 	case errors.Is(ctx.Err(), context.Canceled):
 		return ctx.Err()
-	case in.process.ID() == "":
+	case in.process.ID() == "" && !timedOut:
 		return fmt.Errorf("cannot run it (is it an executable program for this system?): %w", err)
 	case theirs == "" && timedOut:
 		return fmt.Errorf("%s is not an XRNotify plugin, or hangs at its start: no handshake in time%s", c.Path, firstWords)

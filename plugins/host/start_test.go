@@ -31,6 +31,7 @@ func TestAFailedStartNamesItsCauseAndLeavesNothing(t *testing.T) {
 		"version 2, and this host version 1":     func(c *host.Config) { c.Args = []string{"version2"} },
 		`it printed "usage: stranger FILE"`:      func(c *host.Config) { c.Args = []string{"stranger"} },
 		"is not an XRNotify plugin, or hangs":    func(c *host.Config) { c.Args, c.StartTimeout = []string{"silent"}, 50*time.Millisecond },
+		"no handshake in time":                   func(c *host.Config) { c.Args, c.StartTimeout = []string{"silent"}, time.Nanosecond },
 		"refuses to start: settings: no channel": func(c *host.Config) { c.Settings = []byte(`{"Reject":"no channel"}`) },
 		"takes no settings":                      func(c *host.Config) { c.Args = []string{"plain"} },
 	} {
