@@ -20,13 +20,6 @@ import (
 
 var us, them, issuer = xrpltest.Address("exchange"), xrpltest.Address("customer"), xrpltest.Address("gateway")
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // startReceiver returns the built program's URL, and a function that ends it
 // and returns the credits it printed.
 func startReceiver(t *testing.T, secret string) (url string, stop func() string) {
@@ -35,7 +28,7 @@ func startReceiver(t *testing.T, secret string) (url string, stop func() string)
 	cmd := exec.Command(program, "-listen", "127.0.0.1:0", "-account", us, "-currency", "USD", "-issuer", issuer)
 	cmd.Env, cmd.Stdout = append(os.Environ(), "WEBHOOK_SECRET="+secret), &credits
 	log, _ := cmd.StderrPipe()
-	must(t, cmd.Start())
+	exampletest.Check(t, cmd.Start())
 	stop = func() string {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
@@ -43,7 +36,7 @@ func startReceiver(t *testing.T, secret string) (url string, stop func() string)
 	}
 	t.Cleanup(func() { stop() })
 	line, err := bufio.NewReader(log).ReadString('\n')
-	must(t, err)
+	exampletest.Check(t, err)
 	_, url, _ = strings.Cut(strings.TrimSpace(line), "listening on ")
 	return url, stop
 }
@@ -54,18 +47,18 @@ func eventsOf(t *testing.T, payments ...xrpltest.Payment) (events []pipeline.Eve
 	var ledgers []xrpltest.Ledger
 	for _, p := range payments {
 		_, err := g.Pay(p)
-		must(t, err)
+		exampletest.Check(t, err)
 		ledgers = append(ledgers, g.Next())
 	}
 	server, err := xrpltest.NewServer(xrpltest.ServerConfig{}, ledgers...)
-	must(t, err)
+	exampletest.Check(t, err)
 	defer server.Close()
 	source, err := xrpl.New(xrpl.Config{URLs: []string{server.URL()}})
-	must(t, err)
-	must(t, source.ReadRange(t.Context(), 90_000_001, 90_000_000+uint64(len(ledgers)), func(b pipeline.Batch) error {
+	exampletest.Check(t, err)
+	exampletest.Check(t, source.ReadRange(t.Context(), 90_000_001, 90_000_000+uint64(len(ledgers)), func(b pipeline.Batch) error {
 		for _, record := range b.Records {
 			found, err := xrplevents.New().Classify(t.Context(), record)
-			must(t, err)
+			exampletest.Check(t, err)
 			events = append(events, found...)
 		}
 		return nil
@@ -77,7 +70,7 @@ func TestOnlyRealDepositsAreCreditedAndOnce(t *testing.T) {
 	secret := signing.NewSecret()
 	url, stop := startReceiver(t, secret)
 	sink, err := webhook.New(webhook.Config{AllowPrivateTargets: true})
-	must(t, err)
+	exampletest.Check(t, err)
 	defer sink.Close()
 	send := func(e pipeline.Event, secret string) error {
 		d := pipelinetest.Delivery(1)
@@ -94,11 +87,11 @@ func TestOnlyRealDepositsAreCreditedAndOnce(t *testing.T) {
 		xrpltest.Payment{From: us, To: them, Amount: "5"},
 	)
 	for _, e := range append(events, events...) {
-		must(t, send(e, secret))
+		exampletest.Check(t, send(e, secret))
 	}
 	deposit := pipelinetest.Delivery(2).Event
 	deposit.Payload = []byte(`{"receiver":"` + us + `","amount":"6"}`)
-	must(t, send(deposit, secret)) // from testnet
+	exampletest.Check(t, send(deposit, secret)) // from testnet
 	deposit.Network = "mainnet"
 	if send(deposit, signing.NewSecret()) == nil {
 		t.Error("a forged request was taken")
