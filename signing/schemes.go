@@ -4,11 +4,14 @@ import (
 	"crypto/hmac"
 	"crypto/sha1"
 	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
 	"hash"
+	"hash/maphash"
 	"strings"
+	"sync"
 )
 
 const secretPrefix = "whsec_"
@@ -22,16 +25,20 @@ type rules struct {
 	several bool
 	// key returns nothing for a secret that the scheme cannot use.
 	key  func(secret string) []byte
-	sign func(key []byte, id, stamp string, body []byte) string
+	hash func() hash.Hash
+	// before appends what is signed ahead of the body, and spell a signature as it is sent.
+	before func(dst []byte, id, stamp string) []byte
+	spell  func(dst, sum []byte) []byte
+
+	signers [16]sync.Pool
 }
 
 var schemes = map[Scheme]*rules{
 	XRNotify: {
 		signatureHeader: "X-Xrnotify-Signature",
 		key:             wholeSecret,
-		sign: func(key []byte, _, _ string, body []byte) string {
-			return "sha256=" + hex.EncodeToString(mac(sha256.New, key, "", body))
-		},
+		hash:            sha256.New,
+		spell:           func(dst, sum []byte) []byte { return hex.AppendEncode(append(dst, "sha256="...), sum) },
 	},
 	Contract: bareHex,
 	Custody:  bareHex,
@@ -39,10 +46,10 @@ var schemes = map[Scheme]*rules{
 		signatureHeader: "X-Xumm-Request-Signature",
 		timeHeader:      "X-Xumm-Request-Timestamp",
 		// Xumm's receivers call JavaScript's replace, which takes out one dash.
-		key: func(secret string) []byte { return []byte(strings.Replace(secret, "-", "", 1)) },
-		sign: func(key []byte, _, stamp string, body []byte) string {
-			return hex.EncodeToString(mac(sha1.New, key, stamp, body))
-		},
+		key:    func(secret string) []byte { return []byte(strings.Replace(secret, "-", "", 1)) },
+		hash:   sha1.New,
+		before: func(dst []byte, _, stamp string) []byte { return append(dst, stamp...) },
+		spell:  hex.AppendEncode,
 	},
 	StandardWebhooks: {
 		signatureHeader: "Webhook-Signature",
@@ -50,18 +57,19 @@ var schemes = map[Scheme]*rules{
 		idHeader:        "Webhook-Id",
 		several:         true,
 		key:             decodedSecret,
-		sign: func(key []byte, id, stamp string, body []byte) string {
-			return "v1," + base64.StdEncoding.EncodeToString(mac(sha256.New, key, id+"."+stamp+".", body))
+		hash:            sha256.New,
+		before: func(dst []byte, id, stamp string) []byte {
+			return append(append(append(append(dst, id...), '.'), stamp...), '.')
 		},
+		spell: func(dst, sum []byte) []byte { return base64.StdEncoding.AppendEncode(append(dst, "v1,"...), sum) },
 	},
 }
 
 var bareHex = &rules{
 	signatureHeader: "X-Webhook-Signature",
 	key:             wholeSecret,
-	sign: func(key []byte, _, _ string, body []byte) string {
-		return hex.EncodeToString(mac(sha256.New, key, "", body))
-	},
+	hash:            sha256.New,
+	spell:           hex.AppendEncode,
 }
 
 func (s Scheme) rules() (*rules, error) {
@@ -89,9 +97,33 @@ func decodedSecret(secret string) []byte {
 	return key
 }
 
-func mac(algorithm func() hash.Hash, key []byte, prefix string, body []byte) []byte {
-	h := hmac.New(algorithm, key)
-	h.Write([]byte(prefix))
-	h.Write(body)
-	return h.Sum(nil)
+// signer is an HMAC that is kept for the next message, since setting its key up
+// costs as much as signing.
+type signer struct {
+	secret, scratch []byte
+	mac             hash.Hash
+}
+
+var seed = maphash.MakeSeed()
+
+// sign returns the signature, or nothing for a secret that the scheme cannot use.
+func (r *rules) sign(secret, id, stamp string, body []byte) string {
+	pool := &r.signers[maphash.String(seed, secret)%uint64(len(r.signers))]
+	s, _ := pool.Get().(*signer)
+	if s == nil || subtle.ConstantTimeCompare(s.secret, []byte(secret)) == 0 {
+		key := r.key(secret)
+		if len(key) == 0 {
+			return ""
+		}
+		s = &signer{secret: []byte(secret), scratch: make([]byte, 0, 128), mac: hmac.New(r.hash, key)}
+	} else {
+		s.mac.Reset()
+	}
+	defer pool.Put(s)
+	if r.before != nil {
+		s.mac.Write(r.before(s.scratch, id, stamp))
+	}
+	s.mac.Write(body)
+	sum := s.mac.Sum(s.scratch)
+	return string(r.spell(sum[len(sum):], sum))
 }

@@ -62,14 +62,14 @@ func Sign(scheme Scheme, h http.Header, m Message, secrets ...string) error {
 		stamp = strconv.FormatInt(m.Time.Unix(), 10)
 	}
 	for _, secret := range secrets {
-		key := r.key(secret)
-		if len(key) == 0 {
+		signature := r.sign(secret, m.ID, stamp, m.Body)
+		if signature == "" {
 			continue
 		}
 		if value != "" {
 			value += " "
 		}
-		value += r.sign(key, m.ID, stamp, m.Body)
+		value += signature
 		if !r.several {
 			break
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -41,13 +42,7 @@ func (v Verifier) Verify(h http.Header, body []byte) error {
 	if err != nil {
 		return err
 	}
-	var keys [][]byte
-	for _, secret := range v.Secrets {
-		if key := r.key(secret); len(key) > 0 {
-			keys = append(keys, key)
-		}
-	}
-	if len(keys) == 0 {
+	if !slices.ContainsFunc(v.Secrets, func(secret string) bool { return len(r.key(secret)) > 0 }) {
 		return ErrSecret
 	}
 	for _, name := range []string{r.signatureHeader, r.timeHeader, r.idHeader} {
@@ -55,7 +50,7 @@ func (v Verifier) Verify(h http.Header, body []byte) error {
 			return fmt.Errorf("%w: it has no %s header", ErrUnsigned, name)
 		}
 	}
-	if !r.matches(keys, h, body) {
+	if !r.matches(v.Secrets, h, body) {
 		return ErrSignature
 	}
 	if r.timeHeader == "" {
@@ -64,15 +59,15 @@ func (v Verifier) Verify(h http.Header, body []byte) error {
 	return v.checkTime(h.Get(r.timeHeader))
 }
 
-func (r *rules) matches(keys [][]byte, h http.Header, body []byte) bool {
+func (r *rules) matches(secrets []string, h http.Header, body []byte) bool {
 	offered := []string{h.Get(r.signatureHeader)}
 	if r.several {
 		offered = strings.Fields(offered[0])
 	}
-	for _, key := range keys {
-		want := []byte(r.sign(key, h.Get(r.idHeader), h.Get(r.timeHeader), body))
+	for _, secret := range secrets {
+		want := []byte(r.sign(secret, h.Get(r.idHeader), h.Get(r.timeHeader), body))
 		for _, got := range offered {
-			if hmac.Equal([]byte(got), want) {
+			if len(want) > 0 && hmac.Equal([]byte(got), want) {
 				return true
 			}
 		}
