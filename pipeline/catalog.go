@@ -1,156 +1,59 @@
 package pipeline
 
 import (
-	"bytes"
+	"context"
 	"encoding/json"
-	"fmt"
-	"maps"
-	"regexp"
-	"slices"
-	"strings"
 
-	"github.com/santhosh-tekuri/jsonschema/v6"
-
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/catalog"
 )
 
 // AllPublished in [Match].Types stands for every type of the host's own events.
 const AllPublished = "host:*"
 
-// testType is the type of a test event for a subscription that has no other.
-const testType = "webhook.test"
-
-var typeName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]*(\.[a-z0-9_-]+)*$`)
-
-type catalogEntry struct {
-	EventType
-	// published is true for a host's own type; otherwise there is a classifier.
-	published  bool
-	classifier Classifier
-	schema     *jsonschema.Schema
-}
-
-// catalog is every type of event that the pipeline can carry.
-type catalog struct {
-	entries   []*catalogEntry
-	byName    map[string]*catalogEntry
-	wildcards wildcards
-}
-
-func newCatalog(classifiers []Classifier, published []EventType) (*catalog, error) {
-	c := &catalog{byName: map[string]*catalogEntry{}}
-	for _, classifier := range classifiers {
-		for _, t := range classifier.Types() {
-			if err := c.add(&catalogEntry{EventType: t, classifier: classifier}); err != nil {
-				return nil, err
-			}
-		}
-	}
-	for i, t := range published {
-		if err := c.add(&catalogEntry{EventType: t, published: true}); err != nil {
-			return nil, &DeclarationError{IsEventType: true, Index: i, Name: t.Name, Err: err}
-		}
-	}
-	c.wildcards = wildcardsOf(c.stored())
-	return c, nil
-}
-
-func (c *catalog) stored() []sqlstore.EventType {
-	types := make([]sqlstore.EventType, len(c.entries))
-	for i, e := range c.entries {
-		types[i] = sqlstore.EventType{Name: e.Name, Published: e.published, NamedOnly: e.NamedOnly}
-	}
-	return types
-}
-
-func (c *catalog) add(e *catalogEntry) error {
-	switch other := c.byName[e.Name]; {
-	case !typeName.MatchString(e.Name) || len(e.Name) > maxName:
-		return fmt.Errorf("the event type %q needs a name of lower-case letters, digits, _ and -, with dots between its parts", e.Name)
-	case other != nil && e.published && !other.published:
-		return fmt.Errorf("the event type %q belongs to a classifier, so a host cannot publish it: choose another name", e.Name)
-	case other != nil || e.Name == testType:
-		return fmt.Errorf("the event type %q is declared twice", e.Name)
-	case len(e.Sample) > 0 && (!json.Valid(e.Sample) || bytes.TrimSpace(e.Sample)[0] != '{'):
-		return fmt.Errorf("the event type %q: the sample is not a JSON object", e.Name)
-	}
-	if e.published {
-		if err := e.compileSchema(); err != nil {
-			return fmt.Errorf("the event type %q: %w", e.Name, err)
-		}
-	}
-	c.entries, c.byName[e.Name] = append(c.entries, e), e
-	return nil
-}
-
-func (e *catalogEntry) compileSchema() error {
-	if len(e.Schema) == 0 {
-		return nil
-	}
-	doc, err := jsonschema.UnmarshalJSON(bytes.NewReader(e.Schema))
-	if err != nil {
-		return fmt.Errorf("the schema is not JSON: %w", err)
-	}
-	const location = "urn:xrnotify:payload"
-	compiler := jsonschema.NewCompiler()
-	compiler.UseLoader(jsonschema.SchemeURLLoader{}) // a $ref reads neither files nor the network
-	if err := compiler.AddResource(location, doc); err != nil {
-		return err
-	}
-	if e.schema, err = compiler.Compile(location); err != nil {
-		return fmt.Errorf("the schema is not valid: %w", err)
-	}
-	return nil
-}
-
-// normalize checks names and wildcards as a user typed them, and returns them in
-// their plain form, each once.
-func (c *catalog) normalize(field string, patterns []string) ([]string, error) {
-	var plain []string
-	for i, typed := range patterns {
-		pattern := strings.ToLower(strings.TrimSpace(typed))
-		if c.byName[pattern] == nil && c.wildcards[pattern] == nil && pattern != AllPublished {
-			if len(patterns) > 1 || strings.HasSuffix(field, "s") {
-				field = fmt.Sprintf("%s[%d]", field, i)
-			}
-			return nil, c.unknown(field, typed)
-		}
-		if !slices.Contains(plain, pattern) {
-			plain = append(plain, pattern)
-		}
-	}
-	return plain, nil
-}
-
-// unknown refuses a type, and suggests the nearest if that is near at all.
-func (c *catalog) unknown(field, typed string) error {
-	message := fmt.Sprintf("%.80q is not a known event type", typed)
-	known := slices.Concat(slices.Sorted(maps.Keys(c.byName)), slices.Sorted(maps.Keys(c.wildcards)))
-	if !strings.Contains(typed, "*") {
-		known = known[:len(c.byName)]
-	}
-	plain := strings.ToLower(typed[:min(len(typed), maxName)])
-	if best := nearest(plain, known); best != "" && isNear(plain, best) {
-		message += fmt.Sprintf("; did you mean %q?", best)
-	} else {
-		message += ": no classifier or catalog here declares it"
-	}
-	return &Error{Kind: ErrInvalid, Code: "unsupported_event_type", Field: field, Message: message}
+// EventType is an entry of the catalog.
+type EventType struct {
+	// Name is lower case, with dots between its parts: "payment.xrp".
+	Name        string
+	Description string
+	// Schema is the JSON Schema of the payload. It is optional; a host's own
+	// events are checked against it when they are published.
+	Schema json.RawMessage
+	// Sample is an example payload, shown in the catalog and sent by a test.
+	Sample json.RawMessage
+	// NamedOnly keeps the type out of wildcards.
+	NamedOnly bool
+	// ByFamily lets the wildcard of a NamedOnly type's family, such as "amm.*",
+	// name it, unless that wildcard already stands for other types.
+	ByFamily bool
+	// OnDemand types are stored only when a subscription matches them, and a
+	// classifier that has no others runs only while one of them is subscribed
+	// to. A host's own type of the same name takes the place of one.
+	OnDemand bool
+	// ReceiverOnly makes [AnyRole] match the event's Receiver alone.
+	ReceiverOnly bool
+	// NoSender, NoReceiver and NoTag say that these events never have that, so
+	// that a subscription which asks for it is warned.
+	NoSender, NoReceiver, NoTag bool
+	// EntityType and EntityFields give a host's own event its entity when the
+	// publisher names none: the id is the values of these payload fields,
+	// joined with colons.
+	EntityType   string
+	EntityFields []string
 }
 
 // CatalogEntry is an event type that the pipeline knows.
 type CatalogEntry struct {
 	EventType
-	// Published is true for a type of the host's own events, and false for a
-	// classifier's.
-	Published bool
+	// Published is true for a type of the host's own events, and Alert for one of
+	// the pipeline's. The others are the classifiers'.
+	Published, Alert bool
 }
 
-// Catalog lists the event types: the classifiers' in order, then the host's own.
-func (p *Pipeline) Catalog() []CatalogEntry {
-	entries := make([]CatalogEntry, len(p.catalog.entries))
-	for i, e := range p.catalog.entries {
-		entries[i] = CatalogEntry{e.EventType, e.published}
+// Catalog lists the event types: the classifiers' in order, the host's own, and
+// the alerts.
+func (p *Pipeline) Catalog() (entries []CatalogEntry) {
+	for _, e := range p.e.Catalog.Entries {
+		entries = append(entries, CatalogEntry{EventType(e.EventType), e.Published, e.Alert})
 	}
 	return entries
 }
@@ -159,10 +62,10 @@ func (p *Pipeline) Catalog() []CatalogEntry {
 // they would in [Match].Types. It is for a program that classifies without a
 // pipeline.
 func SelectTypes(patterns []string, classifiers ...Classifier) ([]string, error) {
-	c, err := newCatalog(classifiers, nil)
+	c, err := catalog.New(context.Background(), each(classifiers, adaptClassifier), nil, nil)
 	if err != nil {
 		return nil, err
 	}
-	patterns, err = c.normalize("types", patterns)
-	return c.wildcards.expand(patterns), err
+	patterns, err = c.Normalize("types", patterns)
+	return c.Wildcards.Expand(patterns), err
 }

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 	"github.com/xrnotifyd/xrnotify/pipeline/route"
 )
 
@@ -15,6 +16,16 @@ type Classifier interface {
 	// is safe for concurrent use. An error or a panic puts the record in the
 	// quarantine; events returned beside an error are still sent, once.
 	Classify(ctx context.Context, r Record) ([]Event, error)
+}
+
+// Concerning marks a classifier's error as one that can hide only events which
+// involve those accounts. The record is quarantined all the same, but holds back
+// the watermarks of only the subscriptions that could match such an event.
+func Concerning(err error, accounts ...string) error {
+	if err == nil {
+		return nil
+	}
+	return &model.Confined{Err: err, Accounts: accounts}
 }
 
 // AccountParser is a [Classifier] that knows what its accounts look like. With

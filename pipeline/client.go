@@ -1,10 +1,11 @@
 package pipeline
 
 import (
-	"errors"
 	"slices"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/engine"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/manage"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // DefaultTenant is the operator's tenant, and that of declared subscriptions
@@ -58,30 +59,28 @@ func (p Principal) IsOperator() bool { return p.Tenant == DefaultTenant && p.Can
 // that it needs, and refuses with an [*Error]: first for the scope, then for
 // another tenant's object, which is simply not found.
 type Client struct {
-	p   *Pipeline
+	e   *engine.Engine
 	who Principal
 }
 
 // Client returns the operations for a principal. It is cheap.
-func (p *Pipeline) Client(who Principal) *Client { return &Client{p: p, who: who} }
+func (p *Pipeline) Client(who Principal) *Client { return &Client{e: p.e, who: who} }
 
 // Operator returns the operations for the operator.
-func (p *Pipeline) Operator() *Client { return p.Client(operator()) }
-
-func operator() Principal {
-	return Principal{ID: "operator", Tenant: DefaultTenant, Scopes: []Scope{ScopeAdmin}}
+func (p *Pipeline) Operator() *Client {
+	return p.Client(Principal{ID: manage.OperatorID, Tenant: DefaultTenant, Scopes: []Scope{ScopeAdmin}})
 }
 
 // Principal returns who the client acts for.
 func (c *Client) Principal() Principal { return c.who }
 
 func (c *Client) need(scopes ...Scope) error {
-	if c.who.Tenant == "" || !isLine(c.who.Tenant, maxName) {
-		return forbidden("the caller has no tenant, or one that is not a line of at most %d bytes", maxName)
+	if c.who.Tenant == "" || !model.IsLine(c.who.Tenant, model.MaxName) {
+		return model.Forbidden("the caller has no tenant, or one that is not a line of at most %d bytes", model.MaxName)
 	}
 	for _, s := range scopes {
 		if !c.who.Can(s) {
-			return forbidden("this needs the scope %s", s)
+			return model.Forbidden("this needs the scope %s", s)
 		}
 	}
 	return nil
@@ -89,15 +88,25 @@ func (c *Client) need(scopes ...Scope) error {
 
 func (c *Client) needOperator() error {
 	if !c.who.IsOperator() {
-		return forbidden("this is for the operator only: an admin of the tenant %q", DefaultTenant)
+		return model.Forbidden("this is for the operator only: an admin of the tenant %q", DefaultTenant)
 	}
 	return nil
 }
 
-// orNotFound turns a missing row into a refusal.
-func orNotFound(err error, code, what, id string) error {
-	if errors.Is(err, sqlstore.ErrNoRow) {
-		return notFound(code, what, id)
-	}
-	return err
+func (c *Client) caller() manage.Caller {
+	return manage.Caller{ID: c.who.ID, Tenant: c.who.Tenant, Admin: c.who.Can(ScopeAdmin), Operator: c.who.IsOperator()}
 }
+
+// do carries out an operation if the client may, and shows its result.
+func do[Row, T any](denied error, show func(Row) T, operation func() (Row, error)) (shown T, _ error) {
+	if denied != nil {
+		return shown, denied
+	}
+	row, err := operation()
+	if err != nil {
+		return shown, err
+	}
+	return show(row), nil
+}
+
+func same[T any](v T) T { return v }

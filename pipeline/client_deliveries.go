@@ -3,12 +3,11 @@ package pipeline
 import (
 	"context"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/dispatch"
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/manage"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // DeliveryStatus is where a delivery is in its life.
@@ -23,16 +22,16 @@ const (
 )
 
 var deliveryStatuses = []DeliveryStatus{
-	sqlstore.Pending: StatusPending, sqlstore.Retrying: StatusRetrying, sqlstore.Delivered: StatusDelivered, sqlstore.Failed: StatusFailed,
+	model.Pending: StatusPending, model.Retrying: StatusRetrying, model.Delivered: StatusDelivered, model.Failed: StatusFailed,
 }
 
 // DeliveryInfo is a delivery as it is listed.
 type DeliveryInfo struct {
-	ID             string
-	SubscriptionID string
-	Event          Event
-	Status         DeliveryStatus
-	Attempts       int
+	ID                               string
+	SubscriptionID, SubscriptionName string
+	Event                            Event
+	Status                           DeliveryStatus
+	Attempts                         int
 	// LastError is empty unless the last attempt failed, or the subscription
 	// was deleted.
 	LastError            string
@@ -48,6 +47,9 @@ type DeliveryDetail struct {
 	// RequestBody is the exact body that an [EndpointSink] sends, and for other
 	// sinks the envelope. It is nil if the format cannot carry the event.
 	RequestBody []byte
+	// RequestHeaders are those of the last attempt, if there is one and the sink is a [HeaderSink].
+	// Secrets and signatures are masked.
+	RequestHeaders map[string]string
 	// History is oldest first.
 	History []Attempt
 }
@@ -64,24 +66,24 @@ type Attempt struct {
 	Error string
 }
 
-func publicAttempt(a sqlstore.Attempt) Attempt {
+func attemptOf(a model.Attempt) Attempt {
 	return Attempt{Number: a.Number, URL: a.Target.URL, StartedAt: a.StartedAt, Duration: a.Duration, Receipt: Receipt{a.Status, a.Answer}, Error: a.Error}
 }
 
-func publicDelivery(d sqlstore.Delivery) DeliveryInfo {
+func infoOf(d model.Delivery) DeliveryInfo {
 	info := DeliveryInfo{
-		ID: dispatch.PublicID(d.ID), SubscriptionID: d.SubscriptionID, Event: Event(d.Event), Status: deliveryStatuses[d.Status],
-		Attempts: d.Attempts, LastError: d.LastError, CreatedAt: sqlstore.StoredAt(d.ID), UpdatedAt: d.UpdatedAt, LastAttemptAt: d.LastAttemptAt,
+		ID: model.DeliveryID(d.ID), SubscriptionID: d.SubscriptionID, SubscriptionName: d.SubscriptionName, Event: Event(d.Event.Facts), Status: deliveryStatuses[d.Status],
+		Attempts: d.Attempts, LastError: d.LastError, CreatedAt: model.StoredAt(d.ID), UpdatedAt: d.UpdatedAt, LastAttemptAt: d.LastAttemptAt,
 	}
 	if info.UpdatedAt.Before(info.CreatedAt) {
 		info.UpdatedAt = info.CreatedAt
 	}
 	switch {
-	case d.Status == sqlstore.Pending:
+	case d.Status == model.Pending:
 		info.NextAttemptAt = info.UpdatedAt
-	case d.Status == sqlstore.Retrying:
+	case d.Status == model.Retrying:
 		info.NextAttemptAt = d.DueAt
-	case d.Status == sqlstore.Failed && d.Abandoned:
+	case d.Status == model.Failed && d.Abandoned:
 		info.LastError = "the webhook was deleted"
 	}
 	return info
@@ -94,134 +96,86 @@ type DeliveryQuery struct {
 	// EventType is a name or a wildcard.
 	EventType string
 	Status    DeliveryStatus
+	// RecordID, Account and DestinationTag are as in [EventQuery]. With any of
+	// them, the list is in the order of the events, newest first.
+	RecordID, Account string
+	DestinationTag    *uint32
 	// Since and Until are exclusive bounds on the time of creation.
 	Since, Until time.Time
 	Paging
 }
 
-// idRange returns the ids created between two exclusive times.
-func idRange(since, until time.Time) (from, before int64) {
-	from, before = 0, newest
-	if !since.IsZero() {
-		from = sqlstore.FirstID(since.Add(time.Millisecond))
-	}
-	if !until.IsZero() {
-		before = max(sqlstore.FirstID(until.Add(time.Millisecond-1)), 1)
-	}
-	return from, before
-}
-
-// typesOf returns the types that an optional name or wildcard selects.
-func (p *Pipeline) typesOf(pattern string) ([]string, error) {
-	if pattern == "" {
-		return nil, nil
-	}
-	if pattern == testType {
-		return []string{testType}, nil
-	}
-	patterns, err := p.catalog.normalize("event_type", []string{pattern})
-	// The pattern itself keeps a wildcard without types from selecting everything.
-	return slices.Compact(append(p.catalog.wildcards.expand(patterns), patterns...)), err
-}
-
 // Deliveries needs [ScopeDeliveriesRead].
-func (c *Client) Deliveries(ctx context.Context, q DeliveryQuery) (page Page[DeliveryInfo], _ error) {
-	if err := c.need(ScopeDeliveriesRead); err != nil {
-		return page, err
-	}
-	pg, err := q.open("deliveries")
-	if err != nil {
-		return page, err
-	}
-	query := sqlstore.DeliveryQuery{Tenant: c.who.Tenant, EventID: q.EventID}
-	query.From, query.Before = idRange(q.Since, q.Until)
-	query.Before = min(query.Before, pg.before.Seq)
-	if query.Types, err = c.p.typesOf(q.EventType); err != nil {
-		return page, err
-	}
-	if q.Status != "" {
-		status := slices.Index(deliveryStatuses, DeliveryStatus(strings.ToLower(strings.TrimSpace(string(q.Status)))))
-		if status < 0 {
-			return page, invalid("status", "must be pending, retrying, delivered or failed")
+func (c *Client) Deliveries(ctx context.Context, q DeliveryQuery) (Page[DeliveryInfo], error) {
+	query := model.DeliveryQuery{Tenant: c.who.Tenant, EventID: q.EventID}
+	name, at := "deliveries", func(d model.Delivery) position { return bySeq(d.ID) }
+	if strings.TrimSpace(q.RecordID) != "" || q.Account != "" || q.DestinationTag != nil {
+		name, at = "deliveries by event", func(d model.Delivery) position {
+			return position{model.Position{At: d.Event.Time.UnixMilli(), Seq: d.EventSeq}, d.ID}
 		}
-		query.Statuses = []sqlstore.Status{sqlstore.Status(status)}
 	}
-	rows, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) (_ []sqlstore.Delivery, err error) {
-		if query.Subscription, err = c.optionalSubscription(tx, q.SubscriptionID); err != nil {
+	return list(c.need(ScopeDeliveriesRead), name, q.Paging, infoOf, at, func(before position, limit int) (_ []model.Delivery, err error) {
+		if query.From, query.Before = model.IDRange(q.Since, q.Until); before.id == 0 {
+			query.Before = min(query.Before, before.Seq)
+		} else {
+			query.ResumeAt, query.ResumeID = before.Position, before.id
+		}
+		if query.Types, err = c.e.Catalog.Select(q.EventType); err != nil {
 			return nil, err
 		}
-		return tx.Deliveries(query, pg.fetch())
+		if query.Clues, err = c.e.Manage.Clues(ctx, q.RecordID, q.Account, q.DestinationTag); err != nil {
+			return nil, err
+		}
+		if status := slices.Index(deliveryStatuses, model.Plain(q.Status)); status >= 0 {
+			query.Statuses = []model.Status{model.Status(status)}
+		} else if q.Status != "" {
+			return nil, model.Invalid("status", "must be pending, retrying, delivered or failed")
+		}
+		return c.e.Manage.Deliveries(ctx, query, q.SubscriptionID, limit)
 	})
-	return pageOf(pg, rows, func(d sqlstore.Delivery) (DeliveryInfo, sqlstore.Position) {
-		return publicDelivery(d), sqlstore.Position{Seq: d.ID}
-	}), err
 }
 
-// optionalSubscription returns the seq of a subscription, deleted or not, that
-// narrows a query; 0 for none.
-func (c *Client) optionalSubscription(tx *sqlstore.Tx, id string) (int64, error) {
-	if id == "" {
-		return 0, nil
+func detailOf(d manage.Detail) DeliveryDetail {
+	detail := DeliveryDetail{DeliveryInfo: infoOf(d.Delivery), RequestBody: d.Body, RequestHeaders: d.Headers, History: each(d.History, attemptOf)}
+	if d.Envelope {
+		detail.RequestBody = detail.Event.AppendEnvelope(nil, d.SubscriptionID)
 	}
-	row, err := c.ever(tx.SubscriptionRef, id)
-	return row.Seq, err
-}
-
-func (c *Client) delivery(tx *sqlstore.Tx, id string) (d sqlstore.Delivery, _ error) {
-	n, err := strconv.ParseInt(strings.TrimPrefix(id, dispatch.IDPrefix), 16, 64)
-	if err != nil || dispatch.PublicID(n) != id {
-		err = sqlstore.ErrNoRow
-	} else {
-		d, err = tx.Delivery(c.who.Tenant, n)
-	}
-	return d, orNotFound(err, "delivery_not_found", "delivery", id)
+	return detail
 }
 
 // Delivery needs [ScopeDeliveriesRead].
 func (c *Client) Delivery(ctx context.Context, id string) (DeliveryDetail, error) {
-	if err := c.need(ScopeDeliveriesRead); err != nil {
-		return DeliveryDetail{}, err
-	}
-	return sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) (DeliveryDetail, error) { return c.detail(tx, id) })
+	return do(c.need(ScopeDeliveriesRead), detailOf, func() (manage.Detail, error) { return c.e.Manage.Delivery(ctx, c.who.Tenant, id) })
 }
 
-func (c *Client) detail(tx *sqlstore.Tx, id string) (detail DeliveryDetail, _ error) {
-	d, err := c.delivery(tx, id)
-	if err != nil {
-		return detail, err
+// RetryDelivery needs [ScopeDeliveriesWrite]. It makes a failed or retrying
+// delivery pending, with a fresh schedule and its history kept. A delivered one
+// is an [ErrConflict]: replay its event instead.
+func (c *Client) RetryDelivery(ctx context.Context, id string) error {
+	if err := c.need(ScopeDeliveriesWrite); err != nil {
+		return err
 	}
-	attempts, err := tx.Attempts(d)
-	if err != nil {
-		return detail, err
+	return c.e.Manage.Retry(ctx, c.who.Tenant, id)
+}
+
+// RetryQuery selects failed deliveries. Zero fields select everything.
+type RetryQuery struct {
+	SubscriptionID string
+	// Since and Until are exclusive bounds on the time of creation.
+	Since, Until time.Time
+	// IncludeRetrying adds the deliveries that are waiting for their next attempt.
+	IncludeRetrying bool
+}
+
+// RetryFailed needs [ScopeDeliveriesWrite]. It retries each delivery that the query
+// selects, but for tests, and returns how many it has, even with an error.
+func (c *Client) RetryFailed(ctx context.Context, q RetryQuery) (retried int, _ error) {
+	if err := c.need(ScopeDeliveriesWrite); err != nil {
+		return 0, err
 	}
-	row, err := tx.SubscriptionRef(d.SubscriptionID)
-	if err != nil {
-		return detail, err
+	statuses := []model.Status{model.Failed}
+	if q.IncludeRetrying { // first, or they would include the failed ones that have failed again
+		statuses = []model.Status{model.Retrying, model.Failed}
 	}
-	set, err := decodeSettings(row)
-	if err != nil {
-		return detail, err
-	}
-	detail.DeliveryInfo = publicDelivery(d)
-	for _, a := range attempts {
-		detail.History = append(detail.History, publicAttempt(a))
-	}
-	first := row.Target
-	if len(attempts) > 0 {
-		first = attempts[0].Target
-	}
-	sink, ok := c.p.sinks[set.Sink].(EndpointSink)
-	if !ok {
-		sink, ok = c.p.sinks[DefaultSink].(EndpointSink) // it may have moved to another sink since
-	}
-	if !ok || first.URL == "" {
-		detail.RequestBody = detail.Event.AppendEnvelope(nil, d.SubscriptionID)
-		return detail, nil
-	}
-	// A body that cannot be made has failed the delivery, with the same error.
-	detail.RequestBody, _ = sink.Body(Delivery{
-		ID: id, SubscriptionID: d.SubscriptionID, Tenant: c.who.Tenant, Event: detail.Event, RoutedAt: time.UnixMilli(d.Stamp).UTC(),
-		Endpoint: Endpoint{URL: first.URL, Format: first.Format}, FirstURL: first.URL,
-	})
-	return detail, nil
+	return c.e.Manage.RetryAll(ctx, c.who.Tenant, q.SubscriptionID, statuses, q.Since, q.Until)
 }

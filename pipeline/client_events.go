@@ -2,10 +2,13 @@ package pipeline
 
 import (
 	"context"
-	"strings"
+	"database/sql"
+	"errors"
 	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/catalog"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/manage"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // EventQuery selects from the event log. Zero fields select everything.
@@ -16,6 +19,8 @@ type EventQuery struct {
 	Account string
 	// RecordID selects the events of one transaction, by its hash.
 	RecordID string
+	// DestinationTag selects the events that a tagged address would be compared with.
+	DestinationTag *uint32
 	// Since and Until are exclusive bounds on [Event].Time.
 	Since, Until time.Time
 	// LedgerMin and LedgerMax are inclusive.
@@ -23,79 +28,107 @@ type EventQuery struct {
 	Paging
 }
 
-// viewer says what the tenant may see of the source's events: those that it
-// matched, and all recent ones. To show it older ones would be to show it whom
-// the others watch.
-func (c *Client) viewer() sqlstore.Viewer {
-	v := sqlstore.Viewer{Tenant: c.who.Tenant, RecentFrom: newest}
-	if c.p.unmatchedRetention > 0 {
-		v.RecentFrom = sqlstore.FirstID(c.p.db.Now().Add(-c.p.unmatchedRetention))
-	}
-	return v
-}
-
-// timeRange returns the positions between two exclusive times.
-func timeRange(since, until time.Time) (after, before sqlstore.Position) {
-	after, before = sqlstore.LogStart, sqlstore.LogEnd
-	if !since.IsZero() {
-		after = sqlstore.Position{At: since.UnixMilli(), Seq: newest}
-	}
-	if !until.IsZero() {
-		before = sqlstore.Position{At: until.Add(time.Millisecond - 1).UnixMilli()}
-	}
-	return after, before
-}
+func eventOf(e model.LogEntry) Event { return Event(e.Event.Facts) }
 
 // Events needs [ScopeEventsRead]. It lists by [Event].Time the tenant's own
 // events, those that its subscriptions matched, and all of the source's that
 // are within [WithUnmatchedRetention].
-func (c *Client) Events(ctx context.Context, q EventQuery) (page Page[Event], _ error) {
-	if err := c.need(ScopeEventsRead); err != nil {
-		return page, err
-	}
-	pg, err := q.open("events")
-	if err != nil {
-		return page, err
-	}
-	if q.LedgerMax != 0 && q.LedgerMax < q.LedgerMin {
-		return page, invalid("ledger_max", "is below ledger_min")
-	}
-	query := sqlstore.EventQuery{Viewer: c.viewer(), RecordID: strings.TrimSpace(q.RecordID), LedgerMin: q.LedgerMin, LedgerMax: q.LedgerMax}
-	if query.After, query.Before = timeRange(q.Since, q.Until); pg.before.Compare(query.Before) < 0 {
-		query.Before = pg.before
-	}
-	if query.Types, err = c.p.typesOf(q.EventType); err != nil {
-		return page, err
-	}
-	if q.Account != "" {
-		account, err := c.p.parseAccount(q.Account)
-		if err != nil {
-			return page, invalid("account", "%v", err)
+func (c *Client) Events(ctx context.Context, q EventQuery) (Page[Event], error) {
+	at := func(e model.LogEntry) position { return position{Position: e.Position()} }
+	return list(c.need(ScopeEventsRead), "events", q.Paging, eventOf, at, func(before position, limit int) (_ []model.LogEntry, err error) {
+		if q.LedgerMax != 0 && q.LedgerMax < q.LedgerMin {
+			return nil, model.Invalid("ledger_max", "is below ledger_min")
 		}
-		query.Accounts = []string{account.Address}
-	}
-	if query.Accounts != nil || query.RecordID != "" {
-		if err := c.p.indexEvents(ctx); err != nil {
-			return page, err
+		query := model.EventQuery{Viewer: model.Viewer{Tenant: c.who.Tenant}, LedgerMin: q.LedgerMin, LedgerMax: q.LedgerMax}
+		if query.After, query.Before = model.TimeRange(q.Since, q.Until); before.Compare(query.Before) < 0 {
+			query.Before = before.Position
 		}
-	}
-	entries, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.LogEntry, error) {
-		entries, err := tx.Events(query, pg.fetch())
-		// Ledgers write hashes in upper case, and some wallets in lower.
-		if upper := strings.ToUpper(query.RecordID); err == nil && len(entries) == 0 && upper != query.RecordID {
-			query.RecordID = upper
-			return tx.Events(query, pg.fetch())
+		if query.Types, err = c.e.Catalog.Select(q.EventType); err != nil {
+			return nil, err
 		}
-		return entries, err
+		if query.Clues, err = c.e.Manage.Clues(ctx, q.RecordID, q.Account, q.DestinationTag); err != nil {
+			return nil, err
+		}
+		return c.e.Manage.Events(ctx, query, limit)
 	})
-	return pageOf(pg, entries, func(e sqlstore.LogEntry) (Event, sqlstore.Position) { return Event(e.Event), e.Position() }), err
 }
 
 // Event needs [ScopeEventsRead]. It finds what [Client.Events] would list.
 func (c *Client) Event(ctx context.Context, id string) (Event, error) {
-	if err := c.need(ScopeEventsRead); err != nil {
-		return Event{}, err
+	return do(c.need(ScopeEventsRead), eventOf, func() (model.LogEntry, error) { return c.e.Manage.Event(ctx, c.who.Tenant, id) })
+}
+
+// Proof needs [ScopeEventsRead]. It returns the source's evidence for a matched
+// event's record, for as long as the event is kept: for the XRP Ledger, an XPOP.
+// Where there is none, an [ErrConflict] says why.
+func (c *Client) Proof(ctx context.Context, eventID string) ([]byte, error) {
+	return do(c.need(ScopeEventsRead), same, func() ([]byte, error) { return c.e.Manage.Proof(ctx, c.who.Tenant, eventID) })
+}
+
+// HostEvent is an event of the host's own, to be published.
+type HostEvent struct {
+	// ID is the idempotency key, unique within the tenant for the retention: up
+	// to 255 visible ASCII characters. If it is empty, one is made.
+	ID string
+	// Type must have been declared with [WithCatalog].
+	Type string
+	// Payload must marshal to a JSON object of at most 1 MiB and 64 levels. A
+	// json.RawMessage is sent as it is, less its white space.
+	Payload any
+	// Accounts are what account filters match. Their roles are read from the
+	// payload's sender or account, and receiver or destination.
+	Accounts []string
+	// EntityType and EntityID default to what the catalog derives.
+	EntityType, EntityID string
+}
+
+// Published is the result of publishing.
+type Published struct {
+	EventID string
+	// Duplicate means that the id had been used, so nothing more is sent.
+	Duplicate bool
+}
+
+// Tx is a host's open transaction on the pipeline's database: a [*sql.Tx], or a
+// pgx transaction in a postgres.Tx.
+type Tx interface {
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+}
+
+// Publish is [Client.Publish] for [DefaultTenant].
+func (p *Pipeline) Publish(ctx context.Context, e HostEvent) (Published, error) {
+	return p.Operator().Publish(ctx, e)
+}
+
+// PublishTx is [Client.PublishTx] for [DefaultTenant].
+func (p *Pipeline) PublishTx(ctx context.Context, tx Tx, e HostEvent) (Published, error) {
+	return p.Operator().PublishTx(ctx, tx, e)
+}
+
+// Publish needs [ScopeEventsWrite]. It returns once the event is durable. Only
+// the tenant's own subscriptions get it.
+func (c *Client) Publish(ctx context.Context, e HostEvent) (Published, error) {
+	return c.publish(ctx, nil, e)
+}
+
+// PublishTx is [Client.Publish] inside the host's transaction: if that commits
+// the event is sent, and if it rolls back nothing is and the id stays free. A
+// refusal with an [*Error] leaves the transaction as it was; after any other
+// error, roll it back.
+//
+// On SQLite, take the transaction from the Connect method of the sqlite store. A
+// second copy of SQLite in the process, such as mattn/go-sqlite3, cannot see the
+// pipeline's locks and can corrupt the file, so its transactions are refused.
+func (c *Client) PublishTx(ctx context.Context, tx Tx, e HostEvent) (Published, error) {
+	if tx == nil {
+		return Published{}, errors.New("PublishTx needs a transaction")
 	}
-	entry, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) (sqlstore.LogEntry, error) { return tx.Event(c.viewer(), id) })
-	return Event(entry.Event), orNotFound(err, "not_found", "event", id)
+	return c.publish(ctx, tx, e)
+}
+
+func (c *Client) publish(ctx context.Context, tx manage.Execer, e HostEvent) (Published, error) {
+	return do(c.need(ScopeEventsWrite), same, func() (Published, error) {
+		id, fresh, err := c.e.Manage.Publish(ctx, c.who.Tenant, tx, catalog.HostEvent(e))
+		return Published{EventID: id, Duplicate: !fresh}, err
+	})
 }

@@ -2,15 +2,10 @@ package pipeline
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
-	"slices"
 	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/replay"
 )
-
-const maxOpenReplays = 5
 
 // ReplayRequest says which events to send to a subscription again. It has either
 // EventIDs or a Filter. The subscription's own Match applies as well.
@@ -19,7 +14,20 @@ type ReplayRequest struct {
 	// EventIDs holds up to 10,000 ids from the event log.
 	EventIDs []string
 	Filter   *ReplayFilter
+	// Follow and Verify are for a range of ledgers from a [HistorySource]. Empty
+	// ones mean the source's own settings.
+	Follow Follow
+	Verify Verification
 }
+
+// Follow says which ledgers of a range are read.
+type Follow string
+
+// The ways.
+const (
+	FollowLedgers  Follow = "ledgers"  // every one
+	FollowAccounts Follow = "accounts" // those in which the subscription's or the filter's accounts appear
+)
 
 // ReplayFilter selects events to replay. Zero fields select everything.
 type ReplayFilter struct {
@@ -31,7 +39,8 @@ type ReplayFilter struct {
 	// LedgerMin, if set, has the ledgers up to LedgerMax read from the source
 	// again, instead of the event log, so the replay can reach back before the
 	// subscription or the database existed. Both are inclusive, and span at most
-	// 1,000,000 ledgers; a LedgerMax of 0 means the checkpoint.
+	// 1,000,000 ledgers unless accounts are followed; a LedgerMax of 0 means the
+	// checkpoint. Without a source that can, the log serves a range that it covers.
 	LedgerMin, LedgerMax uint64
 }
 
@@ -50,9 +59,9 @@ const (
 
 // Replay is a durable job that makes new deliveries of old events.
 type Replay struct {
-	ID             string
-	SubscriptionID string
-	Status         ReplayStatus
+	ID                               string
+	SubscriptionID, SubscriptionName string
+	Status                           ReplayStatus
 	// Total is Processed plus Failed at the end. Until then it is an estimate,
 	// or for a range of ledgers the count so far.
 	Total int64
@@ -62,90 +71,41 @@ type Replay struct {
 	// LedgerMin and LedgerMax are set for a range of ledgers, of which those up
 	// to LedgerDone have been read.
 	LedgerMin, LedgerMax, LedgerDone uint64
+	// Follow is set if they are read from the source, and Verified is then the
+	// weakest check of any so far.
+	Follow   Follow
+	Verified Verification
 	// Error says why the replay failed.
 	Error              string
 	CreatedAt, EndedAt time.Time
 }
 
-func publicReplay(row sqlstore.Replay) Replay {
-	r := Replay{
-		ID: row.ID, SubscriptionID: row.SubscriptionID, Status: ReplayStatus(row.Status), Error: row.Error,
-		Total: max(row.Total, row.Processed+row.Failed), Processed: row.Processed, Failed: row.Failed, CreatedAt: row.CreatedAt, EndedAt: row.EndedAt,
+func replayOf(j replay.Job) Replay {
+	return Replay{
+		ID: j.ID, SubscriptionID: j.SubscriptionID, SubscriptionName: j.SubscriptionName, Status: ReplayStatus(j.Status),
+		Total: j.Total, Processed: j.Processed, Failed: j.Failed, LedgerMin: j.LedgerMin, LedgerMax: j.LedgerMax, LedgerDone: j.LedgerDone,
+		Follow: Follow(j.Follow), Verified: Verification(j.Verified), Error: j.Error, CreatedAt: j.CreatedAt, EndedAt: j.EndedAt,
 	}
-	if plan, err := decodeReplayPlan(row); err == nil && plan.fromSource() {
-		r.LedgerMin, r.LedgerMax, r.LedgerDone = plan.LedgerMin, plan.LedgerMax, uint64(row.Cursor.At)
-	}
-	return r
 }
 
 // StartReplay needs [ScopeDeliveriesWrite]. The replay survives restarts, and
 // feeds its subscription only as fast as that takes deliveries, so live events
 // do not queue behind it. A tenant runs at most 5 at once.
 func (c *Client) StartReplay(ctx context.Context, req ReplayRequest) (Replay, error) {
-	if err := c.need(ScopeDeliveriesWrite); err != nil {
-		return Replay{}, err
-	}
-	if req.SubscriptionID == "" {
-		return Replay{}, invalid("webhook_id", "is required")
-	}
-	if err := c.p.unlockSecrets(ctx); err != nil {
-		return Replay{}, err
-	}
-	row := sqlstore.Replay{
-		ID: randomID("rpl_job_"), Tenant: c.who.Tenant, SubscriptionID: req.SubscriptionID,
-		Status: string(ReplayQueued), CreatedAt: c.p.db.Now().UTC().Truncate(time.Millisecond),
-	}
-	// The replay covers the events up to this one, so all of those must be findable.
-	lastEvent, err := sqlstore.Get(ctx, c.p.db, (*sqlstore.Tx).LastEvent)
-	if err == nil {
-		err = c.p.indexEvents(ctx)
-	}
-	if err != nil {
-		return Replay{}, err
-	}
-	err = c.p.db.Read(ctx, func(tx *sqlstore.Tx) error {
-		plan, err := c.planReplay(tx, req, lastEvent, &row)
-		encoded, _ := json.Marshal(plan) // it holds only strings and numbers
-		row.Request = string(encoded)
-		return err
+	return do(c.need(ScopeDeliveriesWrite), replayOf, func() (replay.Job, error) {
+		return c.e.Replay.Begin(ctx, c.who.Tenant, replay.Request{
+			SubscriptionID: req.SubscriptionID, EventIDs: req.EventIDs, Filter: (*replay.Filter)(req.Filter), Follow: string(req.Follow), Verify: string(req.Verify),
+		})
 	})
-	if err != nil {
-		return Replay{}, err
-	}
-	err = c.p.db.Write(ctx, func(tx *sqlstore.Tx) error {
-		if _, err := tx.Lock(); err != nil {
-			return err
-		}
-		open, err := tx.OpenReplays()
-		if err != nil {
-			return err
-		}
-		if len(slices.DeleteFunc(open, func(r sqlstore.Replay) bool { return r.Tenant != c.who.Tenant })) >= maxOpenReplays {
-			return conflict("%d replays are running already: wait for one, or cancel it", maxOpenReplays)
-		}
-		return tx.InsertReplay(row)
-	})
-	if err != nil {
-		return Replay{}, err
-	}
-	return publicReplay(row), nil
-}
-
-func (c *Client) replay(tx *sqlstore.Tx, id string) (sqlstore.Replay, error) {
-	row, err := tx.Replay(id)
-	if err == nil && row.Tenant != c.who.Tenant {
-		row, err = sqlstore.Replay{}, sqlstore.ErrNoRow
-	}
-	return row, orNotFound(err, "not_found", "replay", id)
 }
 
 // Replay needs [ScopeDeliveriesRead] or [ScopeDeliveriesWrite].
 func (c *Client) Replay(ctx context.Context, id string) (Replay, error) {
-	if err := c.need(ScopeDeliveriesRead); err != nil && c.need(ScopeDeliveriesWrite) != nil {
-		return Replay{}, err
+	denied := c.need(ScopeDeliveriesRead)
+	if c.need(ScopeDeliveriesWrite) == nil {
+		denied = nil
 	}
-	row, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) (sqlstore.Replay, error) { return c.replay(tx, id) })
-	return publicReplay(row), err
+	return do(denied, replayOf, func() (replay.Job, error) { return c.e.Replay.Get(ctx, c.who.Tenant, id) })
 }
 
 // ReplayQuery selects replays. Zero fields select everything.
@@ -155,47 +115,16 @@ type ReplayQuery struct {
 }
 
 // Replays needs [ScopeDeliveriesRead].
-func (c *Client) Replays(ctx context.Context, q ReplayQuery) (page Page[Replay], _ error) {
-	if err := c.need(ScopeDeliveriesRead); err != nil {
-		return page, err
-	}
-	pg, err := q.open("replays")
-	if err != nil {
-		return page, err
-	}
-	rows, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.Replay, error) {
-		seq, err := c.optionalSubscription(tx, q.SubscriptionID)
-		if err != nil {
-			return nil, err
-		}
-		return tx.Replays(c.who.Tenant, seq, pg.before.Seq, pg.fetch())
-	})
-	return pageOf(pg, rows, func(r sqlstore.Replay) (Replay, sqlstore.Position) {
-		return publicReplay(r), sqlstore.Position{Seq: r.Seq}
-	}), err
+func (c *Client) Replays(ctx context.Context, q ReplayQuery) (Page[Replay], error) {
+	return list(c.need(ScopeDeliveriesRead), "replays", q.Paging, replayOf, func(j replay.Job) position { return bySeq(j.Seq) },
+		func(before position, limit int) ([]replay.Job, error) {
+			return c.e.Replay.List(ctx, c.who.Tenant, q.SubscriptionID, before.Seq, limit)
+		})
 }
 
 // CancelReplay needs [ScopeDeliveriesWrite]. The replay makes no more
 // deliveries; the few that it has made ahead are still sent. A replay that has
 // completed or failed is an [ErrConflict].
 func (c *Client) CancelReplay(ctx context.Context, id string) (Replay, error) {
-	if err := c.need(ScopeDeliveriesWrite); err != nil {
-		return Replay{}, err
-	}
-	for {
-		row, err := sqlstore.Change(ctx, c.p.db, func(tx *sqlstore.Tx) (sqlstore.Replay, error) {
-			row, err := c.replay(tx, id)
-			if err != nil || row.Status == string(ReplayCancelled) {
-				return row, err
-			}
-			if !row.EndedAt.IsZero() {
-				return row, conflict("%s has already %s", id, row.Status)
-			}
-			row.Status, row.EndedAt = string(ReplayCancelled), c.p.db.Now().UTC().Truncate(time.Millisecond)
-			return row, tx.StepReplay(&row)
-		})
-		if !errors.Is(err, sqlstore.ErrSuperseded) {
-			return publicReplay(row), err
-		}
-	}
+	return do(c.need(ScopeDeliveriesWrite), replayOf, func() (replay.Job, error) { return c.e.Replay.Cancel(ctx, c.who.Tenant, id) })
 }

@@ -5,7 +5,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // StatsQuery selects the deliveries to count.
@@ -38,7 +38,7 @@ type StatsBucket struct {
 	Counts
 }
 
-func (c *Counts) add(t sqlstore.Tally) {
+func (c *Counts) add(t model.Tally) {
 	c.Total, c.Delivered, c.Failed = c.Total+t.Total, c.Delivered+t.Delivered, c.Failed+t.Failed
 	c.Pending = c.Total - c.Delivered - c.Failed
 }
@@ -51,18 +51,12 @@ func (c *Client) Stats(ctx context.Context, q StatsQuery) (Stats, error) {
 	const day = 24 * time.Hour
 	period, stats := cmp.Or(q.Period, day), Stats{BucketSize: time.Minute}
 	if period < 0 || period > 30*day {
-		return Stats{}, invalid("period", "can be at most 30 days")
+		return Stats{}, model.Invalid("period", "can be at most 30 days")
 	}
 	if period > day {
 		stats.BucketSize = time.Hour
 	}
-	tallies, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.Tally, error) {
-		seq, err := c.optionalSubscription(tx, q.SubscriptionID)
-		if err != nil {
-			return nil, err
-		}
-		return tx.Tallies(c.who.Tenant, seq, stats.BucketSize, c.p.db.Now().Add(-period).Truncate(stats.BucketSize))
-	})
+	tallies, err := c.e.Manage.Tallies(ctx, c.who.Tenant, q.SubscriptionID, period, stats.BucketSize)
 	var latencyMS int64
 	stats.Buckets = make([]StatsBucket, len(tallies))
 	for i, t := range tallies {

@@ -2,123 +2,95 @@ package pipeline
 
 import (
 	"context"
-	"errors"
-	"strings"
+	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/manage"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-const (
-	subscriptionPrefix = "wh_"
-	// bulkStep is how many deliveries one transaction changes, so that a large
-	// backlog does not keep the database from live work.
-	bulkStep = 1000
-)
-
-// own returns one of the tenant's subscriptions, by a store's look-up.
-func (c *Client) own(find func(id string) (sqlstore.Subscription, error), id string) (sqlstore.Subscription, error) {
-	row, err := c.ever(find, id)
-	if err == nil && row.Deleted {
-		err = notFound("webhook_not_found", "webhook", id)
-	}
-	return row, err
-}
-
-// ever is own, but also finds a deleted subscription, whose history remains.
-func (c *Client) ever(find func(id string) (sqlstore.Subscription, error), id string) (sqlstore.Subscription, error) {
-	row, err := find(id)
-	if err == nil && row.Tenant != c.who.Tenant {
-		err = sqlstore.ErrNoRow
-	}
-	return row, orNotFound(err, "webhook_not_found", "webhook", id)
-}
-
-// mayUse refuses the sinks that this client may not send to.
-func (c *Client) mayUse(sink string) error {
-	if sink = strings.TrimSpace(sink); sink == "" || sink == DefaultSink {
-		return nil
-	}
-	if !c.who.Can(ScopeAdmin) {
-		return forbidden("a subscription to a named sink needs the scope %s", ScopeAdmin)
-	}
-	if strings.HasPrefix(sink, handlerPrefix) {
-		return invalid("sink", "a handler gets only the events of its own declaration")
-	}
-	return nil
-}
-
-// CreateSubscription needs [ScopeWebhooksWrite], and [ScopeAdmin] for a sink
-// other than the default. The subscription matches every event routed after it
-// returns, on any node. The result holds the secret, this once.
+// CreateSubscription needs [ScopeWebhooksWrite]; a sink other than the default is
+// for the operator. The subscription matches every event routed after it returns,
+// on any node. The result holds the secret, this once.
 func (c *Client) CreateSubscription(ctx context.Context, s Subscription) (Subscription, error) {
-	if err := c.need(ScopeWebhooksWrite); err != nil {
-		return Subscription{}, err
-	}
-	if err := c.mayUse(s.Sink); err != nil {
-		return Subscription{}, err
-	}
-	d, err := c.p.check(ctx, s, nil)
-	if err != nil {
-		return Subscription{}, err
-	}
-	if err := c.p.unlockSecrets(ctx); err != nil {
-		return Subscription{}, err
-	}
-	created, err := sqlstore.Change(ctx, c.p.db, func(tx *sqlstore.Tx) (Subscription, error) {
-		if _, err := tx.Lock(); err != nil {
-			return Subscription{}, err
-		}
-		if err := checkNameFree(tx, c.who.Tenant, d.Name, ""); err != nil {
-			return Subscription{}, err
-		}
-		return c.p.save(tx, d, sqlstore.Subscription{ID: randomID(subscriptionPrefix), Tenant: c.who.Tenant})
+	var secret string
+	created, err := do(c.need(ScopeWebhooksWrite), subscriptionOf, func() (v manage.View, err error) {
+		v, secret, err = c.e.Manage.Create(ctx, c.caller(), specOf(s))
+		return v, err
 	})
-	if err != nil {
-		return Subscription{}, err
-	}
-	c.p.applyChanges(ctx)
-	created.Endpoint.Secret = d.secrets.Secret
-	return created, nil
+	created.Endpoint.Secret = secret
+	return created, err
 }
 
 // Subscription needs [ScopeWebhooksRead].
 func (c *Client) Subscription(ctx context.Context, id string) (Subscription, error) {
-	if err := c.need(ScopeWebhooksRead); err != nil {
-		return Subscription{}, err
-	}
-	row, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) (sqlstore.Subscription, error) { return c.own(tx.Subscription, id) })
-	if err != nil {
-		return Subscription{}, err
-	}
-	return publicSubscription(row)
+	return do(c.need(ScopeWebhooksRead), subscriptionOf, func() (manage.View, error) { return c.e.Manage.Get(ctx, c.who.Tenant, id) })
 }
 
 // SubscriptionQuery selects subscriptions. Zero fields select everything.
 type SubscriptionQuery struct {
-	Name string
+	Name, ManagedBy string
 	// Troubled selects those whose last attempt failed, or that the pipeline paused.
 	Troubled bool
 	Paging
 }
 
 // Subscriptions needs [ScopeWebhooksRead].
-func (c *Client) Subscriptions(ctx context.Context, q SubscriptionQuery) (page Page[Subscription], _ error) {
-	if err := c.need(ScopeWebhooksRead); err != nil {
-		return page, err
-	}
-	pg, err := q.open("subscriptions")
-	if err != nil {
-		return page, err
-	}
-	rows, err := sqlstore.Get(ctx, c.p.db, func(tx *sqlstore.Tx) ([]sqlstore.Subscription, error) {
-		return tx.Subscriptions(sqlstore.SubscriptionQuery{Tenant: c.who.Tenant, Name: q.Name, Troubled: q.Troubled, Before: pg.before.Seq, Limit: pg.fetch()})
+func (c *Client) Subscriptions(ctx context.Context, q SubscriptionQuery) (Page[Subscription], error) {
+	return list(c.need(ScopeWebhooksRead), "subscriptions", q.Paging, subscriptionOf, func(v manage.View) position { return bySeq(v.Seq) },
+		func(before position, limit int) ([]manage.View, error) {
+			return c.e.Manage.List(ctx, model.SubscriptionQuery{Tenant: c.who.Tenant, Name: q.Name, ManagedBy: q.ManagedBy, Troubled: q.Troubled, Before: before.Seq, Limit: limit})
+		})
+}
+
+// UpdateSubscription needs [ScopeWebhooksWrite]. It calls change with the
+// subscription as [Client.Subscription] returns it, and saves the result; it
+// calls it again if someone else was quicker. A secret left empty, and a header
+// left without a value, stay as they are. Routing uses the change from the next
+// ledger, and waiting deliveries from their next attempt.
+func (c *Client) UpdateSubscription(ctx context.Context, id string, change func(*Subscription) error) (Subscription, error) {
+	return do(c.need(ScopeWebhooksWrite), subscriptionOf, func() (manage.View, error) {
+		return c.e.Manage.Update(ctx, c.caller(), id, func(v manage.View) (manage.Spec, error) {
+			s := subscriptionOf(v)
+			if s.Endpoint.Headers == nil {
+				s.Endpoint.Headers = map[string]string{}
+			}
+			err := change(&s)
+			return specOf(s), err
+		})
 	})
-	page = pageOf(pg, rows, func(row sqlstore.Subscription) (Subscription, sqlstore.Position) {
-		s, damaged := publicSubscription(row)
-		err = errors.Join(err, damaged)
-		return s, sqlstore.Position{Seq: row.Seq}
-	})
-	return page, err
+}
+
+// AddAccounts needs [ScopeWebhooksWrite]. It adds to a subscription's accounts.
+func (c *Client) AddAccounts(ctx context.Context, id string, accounts ...string) (Subscription, error) {
+	return do(c.need(ScopeWebhooksWrite), subscriptionOf, func() (manage.View, error) { return c.e.Manage.EditAccounts(ctx, c.caller(), id, accounts, true) })
+}
+
+// RemoveAccounts needs [ScopeWebhooksWrite]. It refuses to remove the last
+// account, since a subscription without any gets everyone's events.
+func (c *Client) RemoveAccounts(ctx context.Context, id string, accounts ...string) (Subscription, error) {
+	return do(c.need(ScopeWebhooksWrite), subscriptionOf, func() (manage.View, error) { return c.e.Manage.EditAccounts(ctx, c.caller(), id, accounts, false) })
+}
+
+// RotateSecret needs [ScopeWebhooksWrite]. It returns a new secret, which signs
+// from now on. During the overlap, formats that can carry two signatures also
+// carry the old secret's.
+func (c *Client) RotateSecret(ctx context.Context, id string, overlap time.Duration) (secret string, _ error) {
+	return do(c.need(ScopeWebhooksWrite), same, func() (string, error) { return c.e.Manage.RotateSecret(ctx, c.caller(), id, overlap) })
+}
+
+// WaiveGaps needs [ScopeWebhooksWrite], and works on a declared subscription too.
+// It is the owner's word that no [Gap] up to a ledger need hold back
+// [Subscription].DeliveredThrough. A delivery that is waiting still does.
+func (c *Client) WaiveGaps(ctx context.Context, id string, throughLedger uint64) (Subscription, error) {
+	return do(c.need(ScopeWebhooksWrite), subscriptionOf, func() (manage.View, error) { return c.e.Manage.Waive(ctx, c.caller(), id, throughLedger) })
+}
+
+// TestSubscription needs [ScopeWebhooksWrite]. It sends a sample event once,
+// now, and returns the delivery; a failed attempt is not an error. The type is
+// any of the catalog, or "webhook.test"; empty means the subscription's first.
+// The payload has "test": true, and the event is not in the log.
+func (c *Client) TestSubscription(ctx context.Context, id, eventType string) (DeliveryDetail, error) {
+	return do(c.need(ScopeWebhooksWrite), detailOf, func() (manage.Detail, error) { return c.e.Manage.Test(ctx, c.caller(), id, eventType) })
 }
 
 // DeleteSubscription needs [ScopeWebhooksWrite]. The deliveries that were
@@ -127,29 +99,5 @@ func (c *Client) DeleteSubscription(ctx context.Context, id string) error {
 	if err := c.need(ScopeWebhooksWrite); err != nil {
 		return err
 	}
-	seq, err := sqlstore.Change(ctx, c.p.db, func(tx *sqlstore.Tx) (int64, error) {
-		if _, err := tx.Lock(); err != nil {
-			return 0, err
-		}
-		row, err := c.changeable(tx, id)
-		if err != nil {
-			return 0, err
-		}
-		row.Deleted, row.Active, row.Secrets, row.Accounts = true, false, nil, []byte{}
-		return row.Seq, tx.SaveSubscription(&row)
-	})
-	if err != nil {
-		return err
-	}
-	c.p.applyChanges(ctx)
-	return c.p.abandon(ctx, seq)
-}
-
-// abandon fails what a deleted subscription had waiting. If it is cut short,
-// pruning finishes the job.
-func (p *Pipeline) abandon(ctx context.Context, seq int64) (err error) {
-	for more := true; more && err == nil; {
-		more, err = sqlstore.Change(ctx, p.db, func(tx *sqlstore.Tx) (bool, error) { return tx.Abandon(seq, bulkStep) })
-	}
-	return err
+	return c.e.Manage.Delete(ctx, c.caller(), id)
 }

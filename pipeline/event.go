@@ -3,6 +3,7 @@ package pipeline
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -39,6 +40,15 @@ type Event struct {
 	// Tenant is who published a host's own event, and empty for an event that
 	// came from the source. The pipeline sets it.
 	Tenant string `json:"-"`
+}
+
+// clone returns an event that shares no memory that can be changed.
+func (e Event) clone() Event {
+	e.Payload, e.Accounts = slices.Clone(e.Payload), slices.Clone(e.Accounts)
+	if e.DestinationTag != nil {
+		e.DestinationTag = new(*e.DestinationTag)
+	}
+	return e
 }
 
 // Decode unmarshals the payload into v, a pointer to the payload's Go type.
@@ -79,23 +89,4 @@ func appendString(dst []byte, s string) []byte {
 		}
 	}
 	return append(append(append(dst, '"'), s...), '"')
-}
-
-// EventType is an entry of the catalog.
-type EventType struct {
-	// Name is lower case, with dots between its parts: "payment.xrp".
-	Name        string
-	Description string
-	// Schema is the JSON Schema of the payload. It is optional; a host's own
-	// events are checked against it when they are published.
-	Schema json.RawMessage
-	// Sample is an example payload, shown in the catalog and sent by a test.
-	Sample json.RawMessage
-	// NamedOnly keeps the type out of wildcards.
-	NamedOnly bool
-	// EntityType and EntityFields give a host's own event its entity when the
-	// publisher names none: the id is the values of these payload fields,
-	// joined with colons.
-	EntityType   string
-	EntityFields []string
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig/world"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
@@ -26,7 +27,7 @@ func TestRandomRunsAgreeWithTheModel(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint("sqlite/", seed), func(t *testing.T) {
 			t.Parallel()
-			runModel(t, seed, newWorld(t).store)
+			runModel(t, seed, world.New(t).Store)
 		})
 		if seed%6 == 0 {
 			t.Run(fmt.Sprint("postgres/", seed), func(t *testing.T) {
@@ -77,7 +78,7 @@ func runModel(t *testing.T, seed uint64, store pipeline.Store) {
 	sink := &pipelinetest.Recorder{}
 	sink.FailWhen(func(_ context.Context, d pipeline.Delivery) error {
 		if d.Attempt <= refusals(d.Event.ID) {
-			return errBusy
+			return world.ErrBusy
 		}
 		return nil
 	})
@@ -87,7 +88,7 @@ func runModel(t *testing.T, seed uint64, store pipeline.Store) {
 		"spending": func(p modelPayment) bool { return p.from == accounts[1] },
 	}
 	subscribe := func(name string, role pipeline.Role, accounts ...string) pipeline.Option {
-		return record(name, pipeline.Subscription{
+		return world.Record(name, pipeline.Subscription{
 			Match: pipeline.Match{Types: []string{"payment.*"}, Accounts: accounts, Role: role}, Ordered: name == "ordered", RetrySchedule: retry.Schedule{0, 5 * time.Millisecond},
 		})
 	}
@@ -128,7 +129,7 @@ func runModel(t *testing.T, seed uint64, store pipeline.Store) {
 			}
 		}
 	}
-	awaitCounts(t, node, want)
+	world.AwaitCounts(t, node, want)
 	for name, wanted := range wants {
 		id := rig.Must(node.Subscriptions(t.Context(), pipeline.SubscriptionQuery{Name: name}))(t).Items[0].ID
 		var model, made, stored []string

@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/fx"
 
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/engine"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 )
 
@@ -21,7 +22,7 @@ type Options []Option
 
 // Module is the pipeline as an fx module. It provides [*Pipeline], which starts
 // and stops with the application, and shuts the application down with exit code
-// 1 if its source fails for good.
+// 1 if it cannot go on.
 //
 // It also provides each stage, as the options set it, for fx.Decorate or
 // fx.Replace to swap: [Store], [Source], [Classifiers], [Router], [Sinks] and
@@ -34,8 +35,15 @@ func Module(opts ...Option) fx.Option {
 				return c.store, c.source, c.classifiers, c.router, c.sinks, c.policy
 			},
 			assemble,
+			func(d engine.Duties) *Pipeline { return &Pipeline{engine.New(d)} },
 		),
-		fx.Invoke(bindLifecycle),
+		engine.Parts,
+		fx.Invoke(func(lifecycle fx.Lifecycle, app fx.Shutdowner, p *Pipeline) {
+			lifecycle.Append(p.e.Hook(func(err error) {
+				p.e.Log.Error("the pipeline cannot go on", "error", err)
+				_ = app.Shutdown(fx.ExitCode(1)) // it fails only if a shutdown is under way
+			}))
+		}),
 	)
 }
 
@@ -45,21 +53,7 @@ type provided struct {
 }
 
 // assemble takes the stages back from the container, which may have swapped them.
-func assemble(c *config, store Store, source Source, classifiers Classifiers, router Router, sinks Sinks, policy retry.Policy) (*Pipeline, error) {
-	c.store, c.source, c.classifiers, c.router, c.sinks, c.policy = store, source, classifiers, router, sinks, policy
-	return open(c)
-}
-
-func bindLifecycle(lifecycle fx.Lifecycle, app fx.Shutdowner, p *Pipeline) {
-	var r *run
-	lifecycle.Append(fx.Hook{
-		OnStart: func(ctx context.Context) (err error) {
-			r, err = p.start(ctx, func(err error) {
-				p.log.Error("the pipeline cannot go on", "error", err)
-				_ = app.Shutdown(fx.ExitCode(1)) // it fails only if a shutdown is under way
-			})
-			return err
-		},
-		OnStop: func(ctx context.Context) error { return r.stop(ctx) },
-	})
+func assemble(c *config, store Store, source Source, classifiers Classifiers, router Router, sinks Sinks, policy retry.Policy) (*engine.Checked, error) {
+	c.stages = stages{store, source, classifiers, router, sinks, policy}
+	return c.check(context.Background())
 }

@@ -1,18 +1,17 @@
 package pipeline
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/binary"
 	"hash/crc32"
-	"math"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 const (
 	defaultPageSize = 20
 	maxPageSize     = 100
-	newest          = math.MaxInt64
 )
 
 // Paging asks for one page of a list. Lists are newest first, and their pages
@@ -31,51 +30,59 @@ type Page[T any] struct {
 	Next string
 }
 
-// pager is a checked Paging. A cursor holds the position of the last item
-// shown, and a checksum that also ties it to its list.
-type pager struct {
-	list   string
-	limit  int
-	before sqlstore.Position
+// position is an item's place in its list.
+type position struct {
+	model.Position
+	// id tells apart the items that have the same Position, where there are such.
+	id int64
 }
 
-func (p Paging) open(list string) (pager, error) {
-	pg := pager{list: list, limit: p.Limit, before: sqlstore.Position{At: newest, Seq: newest}}
-	if p.Limit == 0 {
-		pg.limit = defaultPageSize
-	} else if p.Limit < 1 || p.Limit > maxPageSize {
-		return pg, invalid("limit", "must be from 1 to %d", maxPageSize)
+// cursor holds the position of the last item shown, and a checksum that also ties
+// it to its list.
+func (p position) cursor(list string) string {
+	raw := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(p.At)), uint64(p.Seq))
+	if p.id != 0 {
+		raw = binary.BigEndian.AppendUint64(raw, uint64(p.id))
 	}
-	if p.Cursor == "" {
-		return pg, nil
-	}
-	if raw, err := base64.RawURLEncoding.DecodeString(p.Cursor); err == nil && len(raw) > 16 {
-		pg.before = sqlstore.Position{At: int64(binary.BigEndian.Uint64(raw)), Seq: int64(binary.BigEndian.Uint64(raw[8:]))}
-		if pg.cursor(pg.before) == p.Cursor {
-			return pg, nil
-		}
-	}
-	return pg, invalid("cursor", "is not a cursor of this list: pass next_cursor as it was given")
-}
-
-func (p pager) cursor(at sqlstore.Position) string {
-	raw := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(at.At)), uint64(at.Seq))
-	sum := crc32.Update(crc32.ChecksumIEEE(raw), crc32.IEEETable, []byte(p.list))
+	sum := crc32.Update(crc32.ChecksumIEEE(raw), crc32.IEEETable, []byte(list))
 	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint32(raw, sum))
 }
 
-// fetch is how many rows to read: one more than the page shows whether another follows.
-func (p pager) fetch() int { return p.limit + 1 }
+func bySeq(seq int64) position { return position{Position: model.Position{Seq: seq}} }
 
-// pageOf makes a page of rows. show returns a row's item and its position.
-func pageOf[Row, T any](p pager, rows []Row, show func(Row) (T, sqlstore.Position)) Page[T] {
-	page := Page[T]{Items: make([]T, 0, len(rows))}
-	for i, row := range rows[:min(len(rows), p.limit)] {
-		item, at := show(row)
-		page.Items = append(page.Items, item)
-		if i == p.limit-1 && len(rows) > p.limit {
-			page.Next = p.cursor(at)
+func parseCursor(cursor, list string) (p position, _ error) {
+	if cursor == "" {
+		return position{Position: model.LogEnd}, nil
+	}
+	if raw, err := base64.RawURLEncoding.DecodeString(cursor); err == nil && len(raw) > 16 {
+		if p.At, p.Seq = int64(binary.BigEndian.Uint64(raw)), int64(binary.BigEndian.Uint64(raw[8:])); len(raw) > 24 {
+			p.id = int64(binary.BigEndian.Uint64(raw[16:]))
+		}
+		if p.cursor(list) == cursor {
+			return p, nil
 		}
 	}
-	return page
+	return p, model.Invalid("cursor", "is not a cursor of this list: pass next_cursor as it was given")
+}
+
+// list makes a page, if the client may. It fetches one row more than the page
+// holds, which shows whether another follows.
+func list[Row, T any](denied error, name string, paging Paging, show func(Row) T, at func(Row) position, fetch func(before position, limit int) ([]Row, error)) (Page[T], error) {
+	limit := cmp.Or(paging.Limit, defaultPageSize)
+	return do(denied, func(rows []Row) Page[T] {
+		page := Page[T]{Items: append([]T{}, each(rows[:min(len(rows), limit)], show)...)}
+		if len(rows) > limit {
+			page.Next = at(rows[limit-1]).cursor(name)
+		}
+		return page
+	}, func() ([]Row, error) {
+		if limit < 1 || limit > maxPageSize {
+			return nil, model.Invalid("limit", "must be from 1 to %d", maxPageSize)
+		}
+		before, err := parseCursor(paging.Cursor, name)
+		if err != nil {
+			return nil, err
+		}
+		return fetch(before, limit+1)
+	})
 }

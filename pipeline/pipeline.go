@@ -2,43 +2,17 @@ package pipeline
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"slices"
-	"sync"
-	"sync/atomic"
 
 	"go.uber.org/dig"
 	"go.uber.org/fx"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/persist"
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
-	"github.com/xrnotifyd/xrnotify/pipeline/store"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/engine"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // Pipeline is a set of stages on an open database. Its methods are safe for
 // concurrent use, and all but [Pipeline.Ready] work before it runs.
-type Pipeline struct {
-	*config
-	base     *store.Database
-	db       *sqlstore.DB
-	catalog  *catalog
-	registry *registry
-	drafts   []*draft // the declared subscriptions, checked
-	keeper   secretKeeper
-	hooks    hookList
-
-	// changed is set whenever the database may have something new.
-	changed persist.Signal
-	// expectUntil is until when, in Unix milliseconds, a host's transaction may
-	// be about to commit an event that nobody will announce.
-	expectUntil atomic.Int64
-
-	used    atomic.Bool
-	running atomic.Pointer[run]
-	started chan struct{}
-	closeDB func() error
-}
+type Pipeline struct{ e *engine.Engine }
 
 // New builds the fx module of [Module] and returns its pipeline, with the
 // database open and migrated. Run it, or else close it.
@@ -50,66 +24,78 @@ func New(opts ...Option) (*Pipeline, error) {
 	return p, nil
 }
 
-// open checks everything that it can before it touches the database.
-func open(c *config) (_ *Pipeline, err error) {
-	c.require(c.store != nil, "the pipeline has no store: add one, such as pipeline.WithStore(sqlite.File(\"events.db\"))")
-	c.require(c.source == nil || len(c.classifiers) > 0, "the pipeline has a source but no classifier, so everything it read would be dropped: add pipeline.WithClassifier")
-	c.require(!slices.Contains(c.classifiers, nil), "a classifier is nil")
-	c.require(c.router != nil, "the router is nil")
-	c.require(c.policy != nil, "the retry policy is nil")
-	if err := errors.Join(c.faults...); err != nil {
-		return nil, err
+// Check makes every check of [New] that needs no database, and opens and starts
+// nothing. See [CollectWarnings] for its warnings.
+func Check(ctx context.Context, opts ...Option) error {
+	c, err := newConfig(opts)
+	if err == nil {
+		_, err = c.check(ctx)
 	}
-	p := &Pipeline{config: c, changed: persist.NewSignal(), started: make(chan struct{})}
-	p.registry = newRegistry(p)
-	if p.catalog, err = newCatalog(c.classifiers, c.published); err != nil {
-		return nil, err
-	}
-	ctx := context.Background()
-	if err := p.checkDeclared(ctx); err != nil {
-		return nil, err
-	}
-	if p.base, err = c.store.Open(ctx); err != nil {
-		return nil, err
-	}
-	if p.db, err = sqlstore.New(ctx, p.base, p.changed.Set); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the store: %w", err), p.base.Close())
-	}
-	p.closeDB = sync.OnceValue(p.db.Close)
-	return p, nil
+	return err
 }
 
 // Run runs the pipeline until ctx ends, and then stops gracefully: it reads no
 // more, lets the attempts in flight finish, records them, closes the sinks and
 // the database, and returns nil. It returns an error if it cannot start, or
 // cannot go on, as when the source fails for good. A pipeline runs once.
-func (p *Pipeline) Run(ctx context.Context) error {
-	failed := make(chan error, 1)
-	r, err := p.start(ctx, func(err error) { failed <- err })
-	if err != nil {
-		if ctx.Err() != nil {
-			return nil
-		}
-		return err
-	}
-	select {
-	case <-ctx.Done():
-	case err = <-failed:
-	}
-	return errors.Join(err, r.stop(context.WithoutCancel(ctx)))
-}
+func (p *Pipeline) Run(ctx context.Context) error { return p.e.Run(ctx) }
 
 // Started returns a channel that is closed once the pipeline runs: its sinks
 // have started and its declared subscriptions are saved. It stays open if the
 // start fails.
-func (p *Pipeline) Started() <-chan struct{} { return p.started }
+func (p *Pipeline) Started() <-chan struct{} { return p.e.Started }
 
 // Close closes the database of a pipeline that was not run. After Run has
 // returned it does nothing.
-func (p *Pipeline) Close() error {
-	if p.running.Load() != nil {
-		return errors.New("the pipeline is running: end the context given to Run")
+func (p *Pipeline) Close() error { return p.e.Close() }
+
+// Ready returns nil if the pipeline runs, its database is the one that it knows
+// and takes writes, routing works, and its source is not stuck.
+func (p *Pipeline) Ready(ctx context.Context) error { return p.e.Ready(ctx) }
+
+// ChangeEncryptionKey encrypts every secret with a new key of at least 16
+// characters, all or nothing. The pipeline must have the present key, if there is
+// one, and none may be running on the database. Close it afterwards.
+func (p *Pipeline) ChangeEncryptionKey(ctx context.Context, key string) error {
+	return p.e.ChangeKey(ctx, key)
+}
+
+// Hooks tell a host what this node is doing, for metrics and traces. Any of them
+// may be nil. They are called concurrently, from the pipeline's own goroutines,
+// so they must be quick, and must neither call the pipeline nor change an event's
+// slices. They are no substitute for a sink: a crash can skip or repeat them.
+type Hooks struct {
+	// EventRouted is called for each event, matched or not, after its commit.
+	EventRouted func(Event)
+	// AttemptMade is called after each attempt but those of tests.
+	AttemptMade func(AttemptReport)
+	// FilterFailed is called when a subscription's filter errors on an event.
+	FilterFailed func(subscriptionID string, err error)
+	// SubscriptionDisabled is called when one is switched off for failing.
+	SubscriptionDisabled func(subscriptionID string)
+}
+
+// AttemptReport is an attempt that has just been made.
+type AttemptReport struct {
+	DeliveryID     string
+	SubscriptionID string
+	Sink           string
+	Event          Event
+	Attempt        Attempt
+	// Status is what the delivery has become.
+	Status DeliveryStatus
+}
+
+// Observe adds hooks, before or while the pipeline runs.
+func (p *Pipeline) Observe(h Hooks) {
+	hooks := model.Hooks{FilterFailed: h.FilterFailed, SubscriptionDisabled: h.SubscriptionDisabled}
+	if h.EventRouted != nil {
+		hooks.EventRouted = func(e *model.Facts) { h.EventRouted(Event(*e)) }
 	}
-	p.used.Store(true)
-	return p.closeDB()
+	if h.AttemptMade != nil {
+		hooks.AttemptMade = func(r *model.Request, sink string, a model.Attempt, became model.Status) {
+			h.AttemptMade(AttemptReport{r.ID, r.SubscriptionID, sink, Event(*r.Event), attemptOf(a), deliveryStatuses[became]})
+		}
+	}
+	p.e.Observe(hooks)
 }

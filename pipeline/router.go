@@ -36,6 +36,14 @@ type FilterCompiler interface {
 	Compile(expression string) (Filter, error)
 }
 
+// FilterChecker is a [FilterCompiler] that can tell when an expression is mistaken.
+type FilterChecker interface {
+	// Check is called when a subscription to those types is saved, with an
+	// expression that compiles. It returns a message for each part that cannot
+	// do what it seems to.
+	Check(expression string, types []EventType) (warnings []string)
+}
+
 // Filter decides whether a subscription gets an event that its types and
 // accounts have matched. An error counts as no.
 type Filter func(e Event, subscriptionID string) (bool, error)

@@ -44,6 +44,21 @@ type EndpointSink interface {
 	Body(d Delivery) ([]byte, error)
 }
 
+// HeaderSink is an [EndpointSink] that can show what it sends beside the body.
+type HeaderSink interface {
+	// Headers returns the headers of the attempt d, with every secret and
+	// signature masked. The endpoint has no secret, and its headers no values.
+	Headers(d Delivery) map[string]string
+}
+
+// TimeKeyedSink is an [EndpointSink] with formats whose receivers take
+// [Delivery].RoutedAt for the event's key.
+type TimeKeyedSink interface {
+	// KeyedByTime reports whether a format is one. For the events of a whole
+	// ledger, its RoutedAt then depends on the ledger alone.
+	KeyedByTime(format string) bool
+}
+
 // Delivery is one event on its way to one subscription, as a sink sees it.
 type Delivery struct {
 	// ID is the same on every attempt. A replay has a new one, so receivers
@@ -58,8 +73,10 @@ type Delivery struct {
 	ScheduleAttempt int
 	// RoutedAt is when the event was first routed to this subscription, raised
 	// by whole milliseconds until it differs from that of every other event
-	// sent to it. Retries and replays keep it.
+	// sent to it. Retries and replays keep it. See also [TimeKeyedSink].
 	RoutedAt time.Time
+	// StartedAt is when this attempt began, as its history records it.
+	StartedAt time.Time
 	// Endpoint is the subscription's present one, except that the format stays
 	// what it was on the first attempt.
 	Endpoint Endpoint

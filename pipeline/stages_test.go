@@ -16,6 +16,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig/world"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 	"github.com/xrnotifyd/xrnotify/pipeline/route/celfilter"
@@ -36,45 +37,47 @@ func (r pickyRouter) Route(e pipeline.Event) []string {
 var spamThenPayment = []rig.Tx{{ID: "spam", Type: rig.Sent, From: "spammer"}, {ID: "real", Type: rig.Sent}}
 
 func TestRouterAndPolicyAreReplacedByOption(t *testing.T) {
-	w := newWorld(t)
-	w.sink.FailNext(errBusy)
-	node := w.start(t, record("all", pipeline.Subscription{}), pipeline.WithRouter(pickyRouter{pipeline.NewRouter()}), pipeline.WithRetryPolicy(retry.Schedule{0}))
-	w.chain.Close(spamThenPayment...)
-	awaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
-	rig.Equal(t, "received", rig.IDs(w.sink.Events()), "real")
+	w := world.New(t)
+	w.Sink.FailNext(world.ErrBusy)
+	node := w.Start(t, world.Record("all", pipeline.Subscription{}), pipeline.WithRouter(pickyRouter{pipeline.NewRouter()}), pipeline.WithRetryPolicy(retry.Schedule{0}))
+	w.Chain.Close(spamThenPayment...)
+	world.AwaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
+	rig.Equal(t, "received", rig.IDs(w.Sink.Events()), "real")
 }
 
 func TestEveryStageIsSwappedThroughFx(t *testing.T) {
-	unused, w := newWorld(t), newWorld(t)
-	w.sink.FailNext(errBusy)
+	unused, w := world.New(t), world.New(t)
+	w.Sink.FailNext(world.ErrBusy)
 	var p *pipeline.Pipeline
 	app := fxtest.New(t, fx.NopLogger, fx.Populate(&p),
-		pipeline.Module(pipeline.WithStore(unused.store), pipeline.WithClassifier(xrplevents.New()), (&rig.Log{}).Option()),
-		fx.Supply(pipeline.Options{record("all", pipeline.Subscription{})}),
-		fx.Replace(fx.Annotate(w.store, fx.As(new(pipeline.Store))), fx.Annotate(w.chain, fx.As(new(pipeline.Source)))),
-		fx.Replace(pipeline.Classifiers{&rig.Classifier{}}, pipeline.Sinks{"recorder": w.sink}),
+		pipeline.Module(pipeline.WithStore(unused.Store), pipeline.WithClassifier(xrplevents.New()), (&rig.Log{}).Option()),
+		fx.Supply(pipeline.Options{world.Record("all", pipeline.Subscription{})}),
+		fx.Replace(fx.Annotate(w.Store, fx.As(new(pipeline.Store))), fx.Annotate(w.Chain, fx.As(new(pipeline.Source)))),
+		fx.Replace(pipeline.Classifiers{&rig.Classifier{}}, pipeline.Sinks{"recorder": w.Sink}),
 		fx.Decorate(func(r pipeline.Router) pipeline.Router { return pickyRouter{r} }, func(retry.Policy) retry.Policy { return retry.Schedule{0} }),
 	).RequireStart()
-	w.chain.Close(spamThenPayment...)
-	rig.Equal(t, "the attempt that succeeded", w.sink.Wait(t, 1)[0].Attempt, 2)
+	w.Chain.Close(spamThenPayment...)
+	rig.Equal(t, "the attempt that succeeded", w.Sink.Wait(t, 1)[0].Attempt, 2)
 	rig.Check(t, p.Ready(t.Context()))
 	app.RequireStop()
-	mustMention(t, p.Ready(t.Context()), "not running")
-	rig.Equal(t, "received", rig.IDs(w.sink.Events()), "real")
-	awaitCounts(t, w.start(t), pipeline.Counts{Total: 1, Delivered: 1})
+	world.MustMention(t, p.Ready(t.Context()), "not running")
+	rig.Equal(t, "received", rig.IDs(w.Sink.Events()), "real")
+	world.AwaitCounts(t, w.Start(t), pipeline.Counts{Total: 1, Delivered: 1})
 }
 
 type brokenSource struct{}
 
-func (brokenSource) Read(context.Context, pipeline.Checkpoint, pipeline.Feed) error { return errBusy }
+func (brokenSource) Read(context.Context, pipeline.Checkpoint, pipeline.Feed) error {
+	return world.ErrBusy
+}
 
 func TestASourceThatFailsEndsTheRun(t *testing.T) {
-	options := newWorld(t).options(pipeline.WithSource(brokenSource{}), (&rig.Log{}).Option())
+	options := world.New(t).Options(pipeline.WithSource(brokenSource{}), (&rig.Log{}).Option())
 	p := rig.Must(pipeline.New(options...))(t)
-	if err := p.Run(t.Context()); !errors.Is(err, errBusy) {
+	if err := p.Run(t.Context()); !errors.Is(err, world.ErrBusy) {
 		t.Errorf("Run gave %v", err)
 	}
-	mustMention(t, p.Run(t.Context()), "already been run")
+	world.MustMention(t, p.Run(t.Context()), "already been run")
 
 	app := fxtest.New(t, fx.NopLogger, pipeline.Module(options...))
 	stopped := app.Wait()
@@ -85,28 +88,28 @@ func TestASourceThatFailsEndsTheRun(t *testing.T) {
 
 func TestHostMiddlewareWrapsEachAttempt(t *testing.T) {
 	type key struct{}
-	w := newWorld(t)
-	w.sink.FailWhen(func(ctx context.Context, _ pipeline.Delivery) error {
+	w := world.New(t)
+	w.Sink.FailWhen(func(ctx context.Context, _ pipeline.Delivery) error {
 		rig.Equal(t, "what the middleware passed on", fmt.Sprint(ctx.Value(key{})), "p-0 coin.sent 2")
 		return nil
 	})
-	w.start(t, record("all", pipeline.Subscription{RetrySchedule: retry.Schedule{0}}), pipeline.WithMiddleware(func(next message.HandlerFunc) message.HandlerFunc {
+	w.Start(t, world.Record("all", pipeline.Subscription{RetrySchedule: retry.Schedule{0}}), pipeline.WithMiddleware(func(next message.HandlerFunc) message.HandlerFunc {
 		return func(msg *message.Message) ([]*message.Message, error) {
 			if msg.Metadata["attempt"] == "1" {
-				return nil, errBusy
+				return nil, world.ErrBusy
 			}
 			clear(msg.Payload)
 			msg.SetContext(context.WithValue(msg.Context(), key{}, msg.Metadata["event_id"]+" "+msg.Metadata["event_type"]+" "+msg.Metadata["attempt"]))
 			return next(msg)
 		}
 	}))
-	w.chain.Close(rig.Payments("p", 1)...)
-	rig.Check(t, w.sink.Wait(t, 1)[0].Event.Decode(&rig.Tx{}))
-	rig.Equal(t, "attempts that reached the sink", len(w.sink.Attempts()), 1)
+	w.Chain.Close(rig.Payments("p", 1)...)
+	rig.Check(t, w.Sink.Wait(t, 1)[0].Event.Decode(&rig.Tx{}))
+	rig.Equal(t, "attempts that reached the sink", len(w.Sink.Attempts()), 1)
 }
 
 func TestAWatermillSubscriberIsASource(t *testing.T) {
-	w := newWorld(t)
+	w := world.New(t)
 	broker := gochannel.NewGoChannel(gochannel.Config{Persistent: true}, nil)
 	t.Cleanup(func() { rig.Check(t, broker.Close()) })
 	generator := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: xrpltest.ScriptedOnly})
@@ -115,12 +118,12 @@ func TestAWatermillSubscriberIsASource(t *testing.T) {
 	for i, payload := range [][]byte{ledger.JSON(1), ledger.JSON(2), []byte("not a ledger")} {
 		rig.Check(t, broker.Publish("ledgers", message.NewMessage(fmt.Sprint("message-", i), payload)))
 	}
-	node := rig.Start(t, pipeline.WithStore(w.store), pipeline.WithSource(pipeline.SubscriberSource(broker, "ledgers")),
-		pipeline.WithClassifier(xrplevents.New()), pipeline.WithSink("recorder", w.sink), record("all", pipeline.Subscription{}))
-	e := w.sink.Wait(t, 1)[0].Event
+	node := rig.Start(t, pipeline.WithStore(w.Store), pipeline.WithSource(pipeline.SubscriberSource(broker, "ledgers")),
+		pipeline.WithClassifier(xrplevents.New()), pipeline.WithSink("recorder", w.Sink), world.Record("all", pipeline.Subscription{}))
+	e := w.Sink.Wait(t, 1)[0].Event
 	rig.Equal(t, "event", e.ID+" "+e.Time.String(), fmt.Sprintf("xrpl:%d:%s:payment.xrp %s", ledger.Index(), hash, ledger.CloseTime()))
 	pipelinetest.Eventually(t, "the bad message", func() bool { return rig.Must(node.Status(t.Context()))(t).Quarantined == 1 })
-	awaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
+	world.AwaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
 }
 
 // wildClassifier does to each record what its id says.
@@ -144,50 +147,50 @@ func (wildClassifier) Classify(_ context.Context, r pipeline.Record) ([]pipeline
 }
 
 func TestAClassifierThatMisbehavesQuarantinesOnlyThatRecord(t *testing.T) {
-	w := newWorld(t)
-	node := w.start(t, pipeline.WithClassifier(wildClassifier{}), record("all", pipeline.Subscription{Match: pipeline.Match{Types: []string{"wild.*"}}}))
+	w := world.New(t)
+	node := w.Start(t, pipeline.WithClassifier(wildClassifier{}), world.Record("all", pipeline.Subscription{Match: pipeline.Match{Types: []string{"wild.*"}}}))
 	var txs []rig.Tx
 	for _, id := range []string{"panic", "type", "id", "payload", "fine"} {
 		txs = append(txs, rig.Tx{ID: id, Type: rig.Sent})
 	}
-	w.chain.Close(txs...)
-	awaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
+	w.Chain.Close(txs...)
+	world.AwaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
 	var causes []string
 	for _, q := range rig.Must(node.Quarantine(t.Context(), pipeline.Paging{}))(t).Items {
 		causes = append(causes, q.Cause)
 	}
 	for _, want := range []string{"panic: boom", "does not list", "visible ASCII", "not a JSON object"} {
-		mustMention(t, errors.New(strings.Join(causes, "\n")), want)
+		world.MustMention(t, errors.New(strings.Join(causes, "\n")), want)
 	}
 }
 
 func TestAFilterThatErrorsDoesNotMatchAndIsCounted(t *testing.T) {
-	w := newWorld(t)
-	node := w.start(t, pipeline.WithFilters(celfilter.New()), record("big", pipeline.Subscription{Match: pipeline.Match{Filter: `decimal(payload.memo) > 10`}}))
+	w := world.New(t)
+	node := w.Start(t, pipeline.WithFilters(celfilter.New()), world.Record("big", pipeline.Subscription{Match: pipeline.Match{Filter: `decimal(payload.memo) > 10`}}))
 	failures := make(chan error, 3)
 	node.Pipeline.Observe(pipeline.Hooks{FilterFailed: func(_ string, err error) { failures <- err }})
-	w.chain.Close(rig.Tx{ID: "word", Type: rig.Sent, Memo: "ten"}, rig.Tx{ID: "small", Type: rig.Sent, Memo: "10"}, rig.Tx{ID: "big", Type: rig.Sent, Memo: "10.01"})
-	awaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
-	rig.Equal(t, "received", rig.IDs(w.sink.Events()), "big")
+	w.Chain.Close(rig.Tx{ID: "word", Type: rig.Sent, Memo: "ten"}, rig.Tx{ID: "small", Type: rig.Sent, Memo: "10"}, rig.Tx{ID: "big", Type: rig.Sent, Memo: "10.01"})
+	world.AwaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
+	rig.Equal(t, "received", rig.IDs(w.Sink.Events()), "big")
 	rig.Equal(t, "failures counted", len(failures), 1)
 }
 
 func TestNewNamesWhatIsWrong(t *testing.T) {
-	w := newWorld(t)
+	w := world.New(t)
 	for want, options := range map[string][]pipeline.Option{
 		"has no store":             {},
-		"no classifier":            {pipeline.WithStore(w.store), pipeline.WithSource(w.chain)},
-		"two sinks":                w.options(pipeline.WithSink("recorder", w.sink)),
-		`did you mean "coin.sent"`: w.options(record("x", pipeline.Subscription{Match: pipeline.Match{Types: []string{"coin.snet"}}})),
-		"account_filters[0]":       w.options(record("x", pipeline.Subscription{Match: pipeline.Match{Accounts: []string{""}}})),
-		"no filter language":       w.options(record("x", pipeline.Subscription{Match: pipeline.Match{Filter: "true"}})),
-		"declared under this name": w.options(record("x", pipeline.Subscription{}), record("x", pipeline.Subscription{})),
-		"belongs to a classifier":  w.options(pipeline.WithCatalog(pipeline.EventType{Name: rig.Sent})),
-		"schema is not valid":      w.options(pipeline.WithCatalog(pipeline.EventType{Name: "a.b", Schema: []byte(`{"$ref":"file:///dev/null"}`)})),
-		"retention":                w.options(pipeline.WithRetention(-time.Hour)),
+		"no classifier":            {pipeline.WithStore(w.Store), pipeline.WithSource(w.Chain)},
+		"two sinks":                w.Options(pipeline.WithSink("recorder", w.Sink)),
+		`did you mean "coin.sent"`: w.Options(world.Record("x", pipeline.Subscription{Match: pipeline.Match{Types: []string{"coin.snet"}}})),
+		"account_filters[0]":       w.Options(world.Record("x", pipeline.Subscription{Match: pipeline.Match{Accounts: []string{""}}})),
+		"no filter language":       w.Options(world.Record("x", pipeline.Subscription{Match: pipeline.Match{Filter: "true"}})),
+		"declared under this name": w.Options(world.Record("x", pipeline.Subscription{}), world.Record("x", pipeline.Subscription{})),
+		"belongs to a classifier":  w.Options(pipeline.WithCatalog(pipeline.EventType{Name: rig.Sent})),
+		"schema is not valid":      w.Options(pipeline.WithCatalog(pipeline.EventType{Name: "a.b", Schema: []byte(`{"$ref":"file:///dev/null"}`)})),
+		"retention":                w.Options(pipeline.WithRetention(-time.Hour)),
 	} {
 		_, err := pipeline.New(options...)
-		mustMention(t, err, want)
+		world.MustMention(t, err, want)
 		if err != nil && strings.Contains(err.Error(), "fx") {
 			t.Errorf("the error shows the container: %v", err)
 		}

@@ -1,11 +1,10 @@
 package pipeline
 
 import (
-	"encoding/json"
-	"fmt"
 	"time"
 
-	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/manage"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 	"github.com/xrnotifyd/xrnotify/pipeline/route"
 )
@@ -41,7 +40,7 @@ type Match struct {
 // Subscription sends the events that it matches to a sink. A webhook is a
 // subscription whose sink speaks HTTP.
 type Subscription struct {
-	// Name is optional, unique within the tenant, and cannot be changed.
+	// Name is optional, and unique within the tenant.
 	Name        string
 	Description string
 	Match       Match
@@ -67,6 +66,9 @@ type Subscription struct {
 	// the pipeline's policy; an empty schedule means no retries.
 	RetrySchedule retry.Schedule
 
+	// ManagedBy marks the one subscription of its tenant that some program looks
+	// after, as the custody routes do theirs. It cannot be changed.
+	ManagedBy string
 	// Tenant may be set in [Subscribe]; a [Client] uses its own.
 	Tenant string
 
@@ -80,51 +82,64 @@ type Subscription struct {
 	// FailedAttempts counts the attempts that have failed since the last success.
 	FailedAttempts int
 	// Backlog counts the deliveries that are pending or retrying.
-	Backlog              int64
+	Backlog int64
+	// HeldUntil is until when its endpoint last asked to be left alone.
+	HeldUntil time.Time
+	// FilterErrors counts the events on which its present filter has failed.
+	FilterErrors    int64
+	LastFilterError string
+	// DeliveredThrough is the newest ledger up to which every event that it has
+	// matched has been delivered, or 0 if there is none yet. It speaks of the
+	// ledgers read since it was made, each under the Match that it had then.
+	DeliveredThrough uint64
+	// BlockedBy is what holds that back, or zero.
+	BlockedBy            Gap
 	CreatedAt, UpdatedAt time.Time
 }
 
-// settings is the stored form of what has no column of its own and is no secret.
-type settings struct {
-	Description   string         `json:"description,omitempty"`
-	Types         []string       `json:"types"`
-	Role          Role           `json:"role"`
-	Filter        string         `json:"filter,omitempty"`
-	Sink          string         `json:"sink"`
-	HeaderNames   []string       `json:"header_names,omitempty"`
-	Ordered       bool           `json:"ordered,omitempty"`
-	MaxInFlight   int            `json:"max_in_flight"`
-	RateLimit     float64        `json:"rate_limit,omitempty"`
-	Timeout       time.Duration  `json:"timeout_ns,omitempty"`
-	RetrySchedule retry.Schedule `json:"retry_schedule_ns"`
+// Gap is something that may hide an event of a ledger from a subscription.
+type Gap struct {
+	Reason GapReason
+	// LedgerIndex is the first ledger that it concerns.
+	LedgerIndex uint64
+	// ID is of the delivery or the quarantined record, if there is one.
+	ID string
 }
 
-func decodeSettings(row sqlstore.Subscription) (s settings, _ error) {
-	if err := json.Unmarshal([]byte(row.Settings), &s); err != nil {
-		return s, fmt.Errorf("read the settings of %s: %w", row.ID, err)
+// GapReason says what kind of [Gap] it is. But for a waiting delivery,
+// [Client.WaiveGaps] closes any.
+type GapReason string
+
+// The reasons, and what else closes each.
+const (
+	GapDeliveryWaiting GapReason = "delivery_waiting" // its delivery
+	GapDeliveryFailed  GapReason = "delivery_failed"  // a retry, or a replay
+	GapQuarantined     GapReason = "quarantined"      // [Client.RetryQuarantine]
+	GapPaused          GapReason = "paused"           // a replay
+	GapFilterError     GapReason = "filter_error"     // a replay, with the filter mended
+	GapLedgerSkipped   GapReason = "ledger_skipped"   // a replay of the ledgers, or reading them again
+)
+
+func specOf(s Subscription) manage.Spec {
+	return manage.Spec{
+		Name: s.Name, ManagedBy: s.ManagedBy, Tenant: s.Tenant, Paused: s.Paused, Accounts: s.Match.Accounts, Endpoint: model.Endpoint(s.Endpoint),
+		Settings: model.Settings{
+			Description: s.Description, Types: s.Match.Types, Role: s.Match.Role, Filter: s.Match.Filter, Sink: s.Sink,
+			Ordered: s.Ordered, MaxInFlight: s.MaxInFlight, RateLimit: s.RateLimit, Timeout: s.Timeout, RetrySchedule: s.RetrySchedule,
+		},
 	}
-	return s, nil
 }
 
-// publicSubscription is a row as a client sees it, without secrets.
-func publicSubscription(row sqlstore.Subscription) (Subscription, error) {
-	set, err := decodeSettings(row)
-	s := Subscription{
-		ID: row.ID, Name: row.Name, Tenant: row.Tenant, Description: set.Description,
-		Match: Match{Types: set.Types, Role: set.Role, Filter: set.Filter},
-		Sink:  set.Sink, Endpoint: Endpoint{URL: row.Target.URL, Format: row.Target.Format}, Paused: !row.Active,
+// subscriptionOf shows no secrets.
+func subscriptionOf(v manage.View) Subscription {
+	set := v.Settings
+	return Subscription{
+		ID: v.ID, Name: v.Name, ManagedBy: v.ManagedBy, Tenant: v.Tenant, Description: set.Description, Paused: !v.Active,
+		Match: Match{Types: set.Types, Role: set.Role, Filter: set.Filter, Accounts: each(model.DecodeAccounts(v.Accounts), func(w model.Watched) string { return w.Text })},
+		Sink:  set.Sink, Endpoint: Endpoint{URL: v.Target.URL, Format: v.Target.Format, Headers: set.HiddenHeaders()},
 		Ordered: set.Ordered, MaxInFlight: set.MaxInFlight, RateLimit: set.RateLimit, Timeout: set.Timeout, RetrySchedule: set.RetrySchedule,
-		Declared: row.Declared, DisabledReason: row.DisabledReason, FailedAttempts: row.FailedAttempts, Backlog: row.Backlog,
-		CreatedAt: row.CreatedAt, UpdatedAt: row.UpdatedAt,
+		Declared: v.Declared, DisabledReason: v.DisabledReason, FailedAttempts: v.FailedAttempts, Backlog: v.Backlog, HeldUntil: v.HeldUntil,
+		FilterErrors: v.FilterErrors, LastFilterError: v.LastFilterError, CreatedAt: v.CreatedAt, UpdatedAt: v.UpdatedAt,
+		DeliveredThrough: v.Through, BlockedBy: Gap{GapReason(v.Blocker.Reason), v.Blocker.LedgerIndex, v.Blocker.ID},
 	}
-	for _, w := range decodeAccounts(row.Accounts) {
-		s.Match.Accounts = append(s.Match.Accounts, w.text)
-	}
-	if len(set.HeaderNames) > 0 {
-		s.Endpoint.Headers = map[string]string{}
-	}
-	for _, name := range set.HeaderNames {
-		s.Endpoint.Headers[name] = ""
-	}
-	return s, err
 }

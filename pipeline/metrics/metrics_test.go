@@ -75,7 +75,7 @@ func TestSeriesStartAtZeroAndFollowThePipeline(t *testing.T) {
 		"events_total coin.sent": 100, "attempts_total success handler:books": 100, "attempts_total failure refusing": 101,
 		"deliveries_failed_total refusing": 100, "attempt_duration_seconds refusing": 101, "filter_errors_total": 1,
 		"subscriptions_disabled_total": 1, "ledger_index": 1, "backlog_deliveries": 1, "quarantined_records": 1,
-		"source_state following": 1, "source_state stuck": 0,
+		"source_state following": 1, "source_state stuck": 0, "source_verified none": 1, "source_verified quorum": 0,
 	})
 	pipelinetest.Eventually(t, "lag and age", func() bool {
 		got := scrape(t, reg)

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -20,8 +21,8 @@ var sourceStates = []pipeline.SourceState{
 
 // state collects the gauges, from one reading of the database.
 type state struct {
-	operator                                                        *pipeline.Client
-	up, source, ledger, lag, backlog, oldest, unrouted, quarantined *prometheus.Desc
+	operator                                                                  *pipeline.Client
+	up, source, verified, ledger, lag, backlog, oldest, unrouted, quarantined *prometheus.Desc
 }
 
 func newState(p *pipeline.Pipeline) *state {
@@ -32,6 +33,7 @@ func newState(p *pipeline.Pipeline) *state {
 		operator:    p.Operator(),
 		up:          desc("xrnotify_database_up", "1 if the database answered this scrape. At 0 the other gauges are absent."),
 		source:      desc("xrnotify_source_state", "1 for the state that the source is in.", "state"),
+		verified:    desc("xrnotify_source_verified", "1 for how the last ledger stored was checked.", "verified"),
 		ledger:      desc("xrnotify_ledger_index", "The last ledger stored, or 0."),
 		lag:         desc("xrnotify_ledger_lag_seconds", "Time since the last ledger stored closed. Absent while that is unknown."),
 		backlog:     desc("xrnotify_backlog_deliveries", "Deliveries that are pending or retrying."),
@@ -42,7 +44,7 @@ func newState(p *pipeline.Pipeline) *state {
 }
 
 func (s *state) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{s.up, s.source, s.ledger, s.lag, s.backlog, s.oldest, s.unrouted, s.quarantined} {
+	for _, d := range []*prometheus.Desc{s.up, s.source, s.verified, s.ledger, s.lag, s.backlog, s.oldest, s.unrouted, s.quarantined} {
 		out <- d
 	}
 }
@@ -60,6 +62,9 @@ func (s *state) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, state := range sourceStates {
 		gauge(s.source, oneIf(state == status.Source.State), string(state))
+	}
+	for _, check := range []pipeline.Verification{pipeline.VerifiedNone, pipeline.VerifiedHashes, pipeline.VerifiedQuorum} {
+		gauge(s.verified, oneIf(check == cmp.Or(status.Verified, pipeline.VerifiedNone)), string(check))
 	}
 	gauge(s.ledger, float64(status.Checkpoint.LedgerIndex))
 	if !status.ClosedAt.IsZero() {

@@ -63,7 +63,7 @@ const hostType = "order.paid"
 func (t *storeTrial) options(more ...pipeline.Option) []pipeline.Option {
 	return append([]pipeline.Option{
 		pipeline.WithStore(t.store), pipeline.WithSource(t.chain), pipeline.WithClassifier(t.classifier),
-		pipeline.WithSink("recorder", t.sink), pipeline.WithCatalog(pipeline.EventType{Name: hostType}),
+		pipeline.WithSink(pipeline.DefaultSink, t.sink), pipeline.WithCatalog(pipeline.EventType{Name: hostType}),
 	}, more...)
 }
 
@@ -79,7 +79,7 @@ func (t *storeTrial) start(more ...pipeline.Option) {
 // subscribe makes a subscription to the recorder, for all types unless it names some.
 func (t *storeTrial) subscribe(c *pipeline.Client, s pipeline.Subscription) string {
 	t.Helper()
-	if s.Sink = "recorder"; s.Match.Types == nil {
+	if s.Match.Types == nil {
 		s.Match.Types = []string{"*"}
 	}
 	return rig.Must(c.CreateSubscription(t.Context(), s))(t).ID

@@ -162,7 +162,7 @@ func keepsOrder(t *storeTrial) {
 }
 
 func switchesOff(t *storeTrial) {
-	noRetries := pipeline.Subscription{Sink: "recorder", Match: pipeline.Match{Types: []string{"*"}}, RetrySchedule: retry.Schedule{}}
+	noRetries := pipeline.Subscription{Match: pipeline.Match{Types: []string{"*"}}, RetrySchedule: retry.Schedule{}}
 	t.start(pipeline.Subscribe("declared", noRetries))
 	t.sink.FailWhen(refuseAll)
 	id := t.subscribe(t.node.Client, noRetries)

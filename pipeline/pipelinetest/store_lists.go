@@ -62,7 +62,6 @@ func filtersDeliveries(t *storeTrial) {
 	t.refused("another tenant's delivery", err, pipeline.ErrNotFound)
 }
 
-// findsCommonAndRareTypes covers both ways to look for a subscription's deliveries of one type.
 func findsCommonAndRareTypes(t *storeTrial) {
 	t.start()
 	all := t.subscribe(t.node.Client, pipeline.Subscription{})

@@ -1,65 +1,69 @@
 package route
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Index holds rules by type and by account. The zero value is empty and ready.
 // It is not safe for concurrent use, not even by Match.
 type Index struct {
 	rules map[string]*entry
+	// types numbers every type that a rule has named, from 1.
+	types map[string]uint32
 	// byType holds the rules that watch no accounts: under the empty tenant for
 	// events open to all, and under their own for private ones.
 	byType    map[typeKey][]*entry
-	byAccount map[string]watch
+	byAccount watches
 	// round numbers the calls of Match, so that a rule reached through several
 	// accounts is reported once.
 	round uint64
 }
 
-type typeKey struct{ tenant, eventType string }
+type typeKey struct {
+	tenant    string
+	eventType uint32
+}
 
 type entry struct {
-	Rule
-	matchedIn uint64
+	id, tenant string
+	role       Role
+	types      []uint32 // in order
+	list       uint32   // in byAccount, or 0 if it watches none
+	matchedIn  uint64
 }
 
-// watch is one rule's interest in an account. Most accounts have one, which
-// lives in the map itself; others are chained to it.
-type watch struct {
-	entry *entry
-	tag   *uint32
-	next  *watch
-}
-
-// Put adds a rule, in place of any with the same subscription id. It keeps the
-// rule's slices.
+// Put adds a rule, in place of any with the same subscription id.
 func (x *Index) Put(r Rule) {
 	if x.rules == nil {
-		x.rules, x.byType, x.byAccount = map[string]*entry{}, map[typeKey][]*entry{}, map[string]watch{}
+		x.rules, x.types, x.byType = map[string]*entry{}, map[string]uint32{}, map[typeKey][]*entry{}
 	}
 	x.Remove(r.SubscriptionID)
-	r.Types = slices.Compact(slices.Sorted(slices.Values(r.Types)))
-	e := &entry{Rule: r}
-	x.rules[r.SubscriptionID] = e
+	e := &entry{id: r.SubscriptionID, tenant: r.Tenant, role: r.Role, types: make([]uint32, len(r.Types))}
+	for i, name := range r.Types {
+		if x.types[name] == 0 {
+			x.types[strings.Clone(name)] = uint32(len(x.types) + 1)
+		}
+		e.types[i] = x.types[name]
+	}
+	slices.Sort(e.types)
+	e.types, x.rules[e.id] = slices.Compact(e.types), e
+	if len(r.Accounts) > 0 {
+		e.list = x.byAccount.add(e, r.Accounts)
+	}
 	for _, key := range e.typeKeys() {
 		x.byType[key] = append(x.byType[key], e)
-	}
-	for _, account := range r.Accounts {
-		w := watch{entry: e, tag: account.Tag}
-		if others, ok := x.byAccount[account.Address]; ok {
-			w.next = new(others)
-		}
-		x.byAccount[account.Address] = w
 	}
 }
 
 func (e *entry) typeKeys() (keys []typeKey) {
-	if len(e.Accounts) > 0 {
+	if e.list != 0 {
 		return nil
 	}
-	for _, eventType := range e.Types {
+	for _, eventType := range e.types {
 		keys = append(keys, typeKey{"", eventType})
-		if e.Tenant != "" {
-			keys = append(keys, typeKey{e.Tenant, eventType})
+		if e.tenant != "" {
+			keys = append(keys, typeKey{e.tenant, eventType})
 		}
 	}
 	return keys
@@ -77,63 +81,46 @@ func (x *Index) Remove(subscriptionID string) {
 			delete(x.byType, key)
 		}
 	}
-	// One address can be listed under thousands of tags; its chain is walked once.
-	walked := map[string]bool{}
-	for _, account := range e.Accounts {
-		first, ok := x.byAccount[account.Address]
-		if !ok || walked[account.Address] {
-			continue
-		}
-		head := watch{next: &first}
-		for w := &head; w.next != nil; {
-			if w.next.entry == e {
-				w.next = w.next.next
-			} else {
-				w = w.next
-			}
-		}
-		if head.next == nil {
-			delete(x.byAccount, account.Address)
-		} else {
-			x.byAccount[account.Address], walked[account.Address] = *head.next, true
-		}
+	if e.list != 0 {
+		x.byAccount.remove(e.list)
 	}
 }
 
 // Match returns the ids of the subscriptions whose rules match, each once.
 func (x *Index) Match(s Subject) []string {
-	broad := x.byType[typeKey{s.Tenant, s.Type}]
+	eventType := x.types[s.Type]
+	broad := x.byType[typeKey{s.Tenant, eventType}]
 	ids := make([]string, 0, len(broad))
 	for _, e := range broad {
-		ids = append(ids, e.SubscriptionID)
+		ids = append(ids, e.id)
+	}
+	if eventType == 0 || x.byAccount.size == 0 {
+		return ids
 	}
 	x.round++
-	for _, address := range s.Accounts {
-		first, ok := x.byAccount[address]
-		if !ok {
-			continue
-		}
-		for w := &first; w != nil; w = w.next {
-			if w.entry.matchedIn != x.round && w.matches(address, &s) {
-				w.entry.matchedIn = x.round
-				ids = append(ids, w.entry.SubscriptionID)
+	find := func(account Account) {
+		x.byAccount.visit(account, func(e *entry) {
+			if e.matchedIn != x.round && e.wants(eventType, account.Address, &s) {
+				e.matchedIn = x.round
+				ids = append(ids, e.id)
 			}
+		})
+	}
+	for _, address := range s.Accounts {
+		if find(Account{Address: address}); s.Tag != nil && address == s.Receiver {
+			find(Account{address, s.Tag})
 		}
 	}
 	return ids
 }
 
-func (w *watch) matches(address string, s *Subject) bool {
-	if w.tag != nil && (s.Tag == nil || *s.Tag != *w.tag || address != s.Receiver) {
+func (e *entry) wants(eventType uint32, address string, s *Subject) bool {
+	if (e.role == Sender && address != s.Sender) || (e.role == Receiver && address != s.Receiver) {
 		return false
 	}
-	e := w.entry
-	if (e.Role == Sender && address != s.Sender) || (e.Role == Receiver && address != s.Receiver) {
+	if s.Tenant != "" && s.Tenant != e.tenant {
 		return false
 	}
-	if s.Tenant != "" && s.Tenant != e.Tenant {
-		return false
-	}
-	_, wanted := slices.BinarySearch(e.Types, s.Type)
+	_, wanted := slices.BinarySearch(e.types, eventType)
 	return wanted
 }

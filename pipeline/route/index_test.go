@@ -2,6 +2,7 @@ package route_test
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -64,6 +65,38 @@ func TestTheIndexAgreesWithAPlainScan(t *testing.T) {
 			},
 		})
 	})
+}
+
+func TestAWatchedAccountTakesFewBytes(t *testing.T) {
+	const rules, each, addressSize = 1000, 100, 34
+	live := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	address := func(n int) string { return fmt.Sprintf("r%0*d", addressSize-1, n) }
+	var index route.Index
+	before := live()
+	for i := range rules {
+		r := route.Rule{SubscriptionID: fmt.Sprint(i), Types: []string{"a"}}
+		for j := range each {
+			r.Accounts = append(r.Accounts, route.Account{Address: address(each*i + j)})
+		}
+		index.Put(r)
+	}
+	if bytes := (live() - before) / (rules * each); bytes > 48 {
+		t.Errorf("an account takes %d bytes", bytes)
+	}
+	for i := 0; i < rules; i += 2 {
+		index.Remove(fmt.Sprint(i))
+	}
+	for n := range rules * each {
+		want := []string{fmt.Sprint(n / each)}[:n/each%2]
+		if got := index.Match(route.Subject{Type: "a", Accounts: []string{address(n)}}); !slices.Equal(got, want) {
+			t.Fatalf("account %d matched %v, want %v", n, got, want)
+		}
+	}
 }
 
 // BenchmarkScale reports what a look-up costs among 10,000 rules and 1,000,000

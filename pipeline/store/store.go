@@ -31,6 +31,13 @@ type Database struct {
 	// ctx ends or the connection fails. Without it, nodes learn of each other's
 	// work by polling.
 	Listen func(ctx context.Context, channel string, wake func()) error
+	// Check, if set, returns an error once what is committed would no longer be
+	// found by the next start, as when a file has been deleted. That ends the
+	// pipeline. It is called often, and must be quick.
+	Check func() error
+	// Reconnect, if set, gives up the connections that are open. It is called
+	// when they lead to a server that is read-only, silent, or not the one it was.
+	Reconnect func()
 	// Close releases what opening took.
 	Close func() error
 }

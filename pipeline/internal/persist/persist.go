@@ -1,5 +1,5 @@
-// Package persist rides out a failing database: it tries again without limit,
-// and logs the trouble without flooding.
+// Package persist is how a duty keeps going: its narrow view of the database,
+// trying again without limit or flooding the log, and loops that stop together.
 package persist
 
 import (
@@ -31,7 +31,7 @@ func (t *Trouble) Failed(err error) time.Duration {
 	}
 	if time.Since(t.loggedAt) >= logEvery {
 		t.loggedAt = time.Now()
-		t.Log.Error("database trouble: cannot "+t.Doing+"; nothing is lost, and it will be tried until it works", "error", err)
+		t.Log.Error("database trouble: cannot "+t.Doing+"; trying again", "error", err)
 	}
 	return t.backoff.NextBackOff()
 }
@@ -63,49 +63,4 @@ func Do(ctx context.Context, log *slog.Logger, doing string, try func() error) e
 			return ctx.Err()
 		}
 	}
-}
-
-// Sleep waits, and reports whether ctx is still live.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
-
-// Signal wakes one goroutine. Wake-ups that come while it is busy count as one.
-type Signal chan struct{}
-
-// NewSignal returns a signal that is not set.
-func NewSignal() Signal { return make(Signal, 1) }
-
-// Set never blocks.
-func (s Signal) Set() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// Take clears the signal, and reports whether it was set.
-func (s Signal) Take() bool {
-	select {
-	case <-s:
-		return true
-	default:
-		return false
-	}
-}
-
-// Wait returns when the signal is set or the timeout has passed, and reports
-// whether ctx is still live.
-func (s Signal) Wait(ctx context.Context, timeout time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-s:
-	case <-time.After(timeout):
-	}
-	return ctx.Err() == nil
 }

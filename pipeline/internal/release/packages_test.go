@@ -60,7 +60,7 @@ func (p listed) source(t *testing.T, files ...string) (text string) {
 }
 
 func TestTheImportRulesOfTheArchitectureHold(t *testing.T) {
-	const heavy = `cel\.dev|/huma/|go-plugin|grpc|amqp|prometheus`
+	const heavy = `cel\.dev|/huma/|go-plugin|grpc|amqp|prometheus|nats-io|franz-go|otel/sdk`
 	all := packages(t)
 	for _, rule := range []struct{ packages, mayNotLink string }{
 		{`^pipeline$`, module + `(sources|classifiers|sinks|plugins|signing|pipeline/(api|metrics|catalogs|route/.|store/.))|modernc|websocket|` + heavy},
@@ -83,6 +83,44 @@ func TestTheImportRulesOfTheArchitectureHold(t *testing.T) {
 		}
 		if checked == 0 {
 			t.Errorf("no package matches %s", rule.packages)
+		}
+	}
+}
+
+// layers is the engine's packages, from the bottom. Each imports only earlier lines.
+var layers = [][]string{
+	{"jsondepth", "typed", "persist"},
+	{"model"},
+	{"relay", "tracing", "catalog", "vault", "sqlstore"},
+	{"registry", "alert", "move"},
+	{"delivery", "routing"},
+	{"intake", "replay", "membership", "watch"},
+	{"upkeep"},
+	{"manage"},
+	{"engine"},
+}
+
+func TestTheEnginesImportsRunOneWay(t *testing.T) {
+	const internal = module + "pipeline/internal/"
+	layerOf := func(name string) int {
+		return slices.IndexFunc(layers, func(names []string) bool { return slices.Contains(names, name) })
+	}
+	for path, p := range packages(t) {
+		name, ours := strings.CutPrefix(path, internal)
+		if !ours || slices.ContainsFunc(p.Imports, func(i string) bool { return i == "testing" }) || name == "release" {
+			continue
+		}
+		if layerOf(name) < 0 {
+			t.Errorf("%s is in no layer", name)
+		}
+		for _, imported := range p.Imports {
+			other, isPart := strings.CutPrefix(imported, internal)
+			switch {
+			case imported == module+"pipeline", isPart && layerOf(other) >= layerOf(name):
+				t.Errorf("%s imports %s, which is not below it", name, imported)
+			case other == "sqlstore" && name != "engine" && name != "move", imported == "go.uber.org/fx" && name != "engine":
+				t.Errorf("%s imports %s, which is for the engine alone", name, imported)
+			}
 		}
 	}
 }

@@ -180,8 +180,11 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 
 func opensWhole(t *testing.T, path string) {
 	base := strings.TrimSuffix(path, ".dump.gz")
-	store, recorded := restore(t, filepath.Base(base), unzip(t, path)), unzip(t, base+".json.gz")
-	var was contents
+	store := restore(t, filepath.Base(base), unzip(t, path))
+	goOn(t, store, readsAsRecorded(t, store, unzip(t, base+".json.gz")))
+}
+
+func readsAsRecorded(t *testing.T, store pipeline.Store, recorded []byte) (was contents) {
 	var want, got any
 	rig.Check(t, json.Unmarshal(recorded, &was))
 	rig.Check(t, json.Unmarshal(recorded, &want))
@@ -189,7 +192,7 @@ func opensWhole(t *testing.T, path string) {
 	if at := lacks(got, want, ""); at != "" {
 		t.Fatalf("the database reads differently at %s", at)
 	}
-	goOn(t, store, was)
+	return was
 }
 
 // goOn runs the database, which finishes the work that the release left undone.

@@ -60,7 +60,7 @@ func (c *Chain) Close(txs ...Tx) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	index := uint64(len(c.batches) + 1)
-	b := pipeline.Batch{Checkpoint: pipeline.Checkpoint{LedgerIndex: index, Hash: fmt.Sprint("hash", index)}, Time: Genesis.Add(time.Duration(index) * time.Second)}
+	b := pipeline.Batch{Checkpoint: pipeline.Checkpoint{LedgerIndex: index, Hash: fmt.Sprint("hash", index)}, Time: Genesis.Add(time.Duration(index) * time.Second), Whole: true}
 	for _, tx := range txs {
 		data, _ := json.Marshal(tx) // it holds only strings and numbers
 		b.Records = append(b.Records, pipeline.Record{ID: "tx-" + tx.ID, LedgerIndex: index, Time: b.Time, Network: c.Name, Data: data})

@@ -2,6 +2,7 @@ package rig
 
 import (
 	"context"
+	"flag"
 	"log/slog"
 	"strings"
 	"sync"
@@ -138,4 +139,10 @@ func Equal[T comparable](t testing.TB, what string, got, want T) {
 	if got != want {
 		t.Errorf("%s: got %v, want %v", what, got, want)
 	}
+}
+
+// Crowd is for the TestMain of tests that mostly wait, where the default of one
+// test for each core would leave the cores idle.
+func Crowd() {
+	_ = flag.Set("test.parallel", "8") // the flag exists, and the command line still overrides it
 }

@@ -12,32 +12,17 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/s2"
-)
 
-// Event has the fields of pipeline.Event, so that one converts to the other.
-type Event struct {
-	ID             string
-	Type           string
-	LedgerIndex    uint64
-	Time           time.Time
-	Network        string
-	Payload        json.RawMessage
-	Accounts       []string
-	Sender         string
-	Receiver       string
-	DestinationTag *uint32
-	RecordID       string
-	EntityType     string
-	EntityID       string
-	Tenant         string
-}
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
+)
 
 // bodyFormat is the first byte of a stored event. Then come, as varints, the
 // ledger index, the time, the tag plus one (0 for none) and the number of
 // accounts; the payload, after its length; and the strings of textFields and the
 // accounts. Each string starts with twice its length. If that has 1 added, what
-// follows is not the string but where it stands in the payload, as most do.
-const bodyFormat = 1
+// follows is not the string but where it stands in the payload, as most do. Last
+// come the place, and the trace after its length; format 1 lacks those two.
+const bodyFormat = 2
 
 // Looking for a string in the payload pays only within these.
 const (
@@ -47,11 +32,18 @@ const (
 
 var errDamaged = errors.New("a stored event is damaged")
 
-func (e *Event) textFields() [9]*string {
+func textFields(e *model.Event) [9]*string {
 	return [...]*string{&e.Type, &e.Network, &e.Sender, &e.Receiver, &e.RecordID, &e.EntityType, &e.EntityID, &e.Tenant, &e.ID}
 }
 
-func (e *Event) appendBody(dst []byte) []byte {
+// encodeBody returns the body of an event's row.
+func encodeBody(e *model.Event) []byte {
+	return appendBody(make([]byte, 0, len(e.Payload)+160), e, e.Payload[:min(len(e.Payload), maxReferenceSpan)])
+}
+
+// appendBody refers to the strings that it finds in the start of the payload
+// given. What is to be compressed is better off without.
+func appendBody(dst []byte, e *model.Event, payload []byte) []byte {
 	var tag uint64
 	if e.DestinationTag != nil {
 		tag = uint64(*e.DestinationTag) + 1
@@ -61,21 +53,21 @@ func (e *Event) appendBody(dst []byte) []byte {
 		dst = binary.AppendUvarint(dst, number)
 	}
 	dst = appendField(dst, e.Payload)
-	fields := e.textFields()
-	fields[len(fields)-1] = new(e.shortID())
+	fields := textFields(e)
+	fields[len(fields)-1] = new(shortID(e))
 	for _, field := range fields {
-		dst = e.appendText(dst, *field)
+		dst = appendText(dst, *field, payload)
 	}
 	for _, account := range e.Accounts {
-		dst = e.appendText(dst, account)
+		dst = appendText(dst, account, payload)
 	}
-	return dst
+	return appendField(binary.AppendUvarint(dst, uint64(e.Place)), []byte(e.Trace))
 }
 
-func (e *Event) appendText(dst []byte, s string) []byte {
-	if len(s) >= minReference {
+func appendText(dst []byte, s string, payload []byte) []byte {
+	if len(s) >= minReference && payload != nil {
 		var room [96]byte // spares an allocation
-		if at := bytes.Index(e.Payload[:min(len(e.Payload), maxReferenceSpan)], append(room[:0], s...)); at >= 0 {
+		if at := bytes.Index(payload, append(room[:0], s...)); at >= 0 {
 			return binary.AppendUvarint(binary.AppendUvarint(dst, uint64(2*len(s)+1)), uint64(at))
 		}
 	}
@@ -129,8 +121,9 @@ func (r *reader) text(payload []byte) []byte {
 }
 
 // readBody fills in e. The payload aliases the reader's data.
-func (e *Event) readBody(r *reader) error {
-	if format := r.number(); format != bodyFormat {
+func readBody(e *model.Event, r *reader) error {
+	format := r.number()
+	if format != 1 && format != bodyFormat {
 		return fmt.Errorf("%w: it has the unknown format %d", errDamaged, format)
 	}
 	e.LedgerIndex = r.number()
@@ -146,7 +139,7 @@ func (e *Event) readBody(r *reader) error {
 	e.Payload = r.field()
 
 	// All the strings are cut from one allocation.
-	ahead, fields, size := *r, e.textFields(), 0
+	ahead, fields, size := *r, textFields(e), 0
 	for range len(fields) + len(e.Accounts) {
 		size += len(ahead.text(e.Payload))
 	}
@@ -166,33 +159,42 @@ func (e *Event) readBody(r *reader) error {
 	for i := range e.Accounts {
 		e.Accounts[i] = next()
 	}
-	e.restoreID()
+	restoreID(e)
+	if format == bodyFormat {
+		e.Place, e.Trace = uint32(r.number()), string(r.field())
+	}
+	if r.damaged {
+		return errDamaged
+	}
 	return nil
 }
 
-// eventBody scans a stored body into an event.
-type eventBody struct{ into *Event }
+// eventBody scans a stored body into an event. One that cannot be read gives a
+// stand-in, so that it holds up neither its neighbours nor pruning.
+type eventBody struct{ into *model.Event }
 
 func (b eventBody) Scan(src any) error {
 	data, _ := src.([]byte)
-	err := b.into.readBody(&reader{data: data})
+	if readBody(b.into, &reader{data: data}) != nil {
+		*b.into = model.Event{Facts: model.Facts{ID: "damaged", Type: "damaged", Payload: []byte("{}")}, Damaged: true}
+	}
 	// The driver may use its buffer again.
 	b.into.Payload = append(json.RawMessage(nil), b.into.Payload...)
-	return err
+	return nil
 }
 
 // messageFormat is the first byte of a message of the topic. The rest is one S2
 // block, which holds each event's body after its length.
 const messageFormat = 1
 
-// EncodeEvents makes a message for the topic.
-func EncodeEvents(events []Event) []byte {
+// encodeMessage makes a message for the topic.
+func encodeMessage(events []model.Event) []byte {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
 	plain := (*buffer)[:0]
 	var body []byte
 	for i := range events {
-		body = events[i].appendBody(body[:0])
+		body = appendBody(body[:0], &events[i], nil)
 		plain = appendField(plain, body)
 	}
 	*buffer = slices.Grow(plain, s2.MaxEncodedLen(len(plain)))
@@ -205,9 +207,8 @@ var buffers = sync.Pool{New: func() any { return new([]byte) }}
 // maxMessage is more than the events of the largest ledger come to.
 const maxMessage = 1 << 30
 
-// appendDecoded reads a message of the topic. It keeps each event's body, which
-// the log stores as it is.
-func appendDecoded(events []Routed, message []byte) ([]Routed, error) {
+// DecodeMessage reads a message of the topic.
+func DecodeMessage(message []byte) (events []model.Routed, _ error) {
 	if len(message) == 0 || message[0] != messageFormat {
 		return nil, fmt.Errorf("%w: its message has an unknown format", errDamaged)
 	}
@@ -219,12 +220,11 @@ func appendDecoded(events []Routed, message []byte) ([]Routed, error) {
 		return nil, fmt.Errorf("%w: %w", errDamaged, err)
 	}
 	for r := (&reader{data: plain}); len(r.data) > 0; {
-		e := &Event{}
-		body := r.field()
-		if err := e.readBody(&reader{data: body}); err != nil {
+		e := &model.Event{}
+		if err := readBody(e, &reader{data: r.field()}); err != nil {
 			return nil, err
 		}
-		events = append(events, Routed{Event: e, body: body})
+		events = append(events, model.Routed{Event: e})
 	}
 	return events, nil
 }

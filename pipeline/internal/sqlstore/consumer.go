@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"context"
+	"crypto/sha256"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -10,43 +11,65 @@ import (
 	"github.com/ThreeDotsLabs/watermill"
 	wsql "github.com/ThreeDotsLabs/watermill-sql/v4/pkg/sql"
 	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// Consumer is the route handler's side of the topic.
+// Consumer is routing's side of the topic.
 //
 // watermill-sql neither undoes a handler's writes on a nack nor reports a failed
-// commit. So the handler only gathers, with [Gather]; Store writes it all just
+// commit. So the handler only gathers; Store writes it all just
 // before the commit; and any fault rolls everything back and reaches Wait.
 type Consumer struct {
 	// Store writes the events of the acknowledged messages.
-	Store func(tx *Tx, events []Routed) error
+	// Those that cannot be read come as records for the quarantine.
+	Store func(tx *Tx, events []model.Routed, unreadable []model.Quarantined) error
 	// Wait is called between transactions, with the fault of the last one and
 	// whether it found nothing. The next one starts when it returns.
 	Wait func(idle bool, err error)
 }
 
-// Subscriber returns the topic's subscriber.
-func (db *DB) Subscriber(c Consumer) (message.Subscriber, error) {
+// Consume adds the topic's handler to a router. It ends with ctx, ahead of the router.
+func (db *DB) Consume(ctx context.Context, r *message.Router, c Consumer) error {
 	s := &consumption{db: db, Consumer: c}
-	return wsql.NewSubscriber(s, wsql.SubscriberConfig{
+	subscriber, err := wsql.NewSubscriber(s, wsql.SubscriberConfig{
 		SchemaAdapter:  queue{db},
 		OffsetsAdapter: queueOffsets{db},
 		BackoffManager: s,
 		AckDeadline:    new(time.Duration(0)),
 	}, nil)
+	if err == nil {
+		r.AddConsumerHandler("route published", topic, stoppedBy{subscriber, ctx}, gather)
+	}
+	return err
 }
 
-// Gather is the body of the route handler: it adds a message's events to the
+type stoppedBy struct {
+	message.Subscriber
+	ctx context.Context
+}
+
+func (s stoppedBy) Subscribe(_ context.Context, topic string) (<-chan *message.Message, error) {
+	return s.Subscriber.Subscribe(s.ctx, topic)
+}
+
+// gather is the handler of the topic: it adds a message's events to the
 // subscriber's transaction.
-func Gather(msg *message.Message) error {
+func gather(msg *message.Message) error {
 	tx, _ := wsql.TxFromContext(msg.Context())
 	c, ok := tx.(*consumerTx)
 	if !ok {
 		return errors.New("the message did not come from the store's topic")
 	}
-	var err error
-	if c.events, err = appendDecoded(c.events, msg.Payload); err != nil {
-		c.fault = fmt.Errorf("message %s of %s: %w", msg.UUID, Topic, err)
+	events, err := DecodeMessage(msg.Payload)
+	if c.events = append(c.events, events...); err != nil {
+		// The table's ids are used again, so the name is of the contents too.
+		q := model.Quarantined{Cause: fmt.Sprintf("a row of %s cannot be read: %v", topic, err), Record: model.Record{
+			ID: fmt.Sprintf("%s%s-%.8x", model.UnreadablePrefix, msg.UUID, sha256.Sum256(msg.Payload)), Time: c.tx.db.Now(), Data: msg.Payload,
+		}}
+		// If it may be a ledger, no watermark can say anything more.
+		q.Record.LedgerIndex, err = one(c.tx, column[uint64], "SELECT q.maybe_ledger * (s.highest_ledger + 1) FROM xrn_queue q CROSS JOIN xrn_source s WHERE CAST(q.id AS TEXT) = ?", msg.UUID)
+		c.unreadable, c.fault = append(c.unreadable, q), errors.Join(c.fault, err)
 	}
 	c.gathered++
 	return nil
@@ -84,11 +107,12 @@ type consumerTx struct {
 	owner   *consumption
 	stopped func() error
 
-	rows     *sql.Rows
-	events   []Routed
-	gathered int64
-	deleted  int64
-	fault    error
+	rows       *sql.Rows
+	events     []model.Routed
+	unreadable []model.Quarantined
+	gathered   int64
+	deleted    int64
+	fault      error
 }
 
 func (c *consumerTx) QueryContext(_ context.Context, query string, args ...any) (_ wsql.Rows, err error) {
@@ -130,7 +154,7 @@ func (c *consumerTx) commit() error {
 	if c.gathered == 0 {
 		return nil
 	}
-	if err := c.owner.Store(c.tx, c.events); err != nil {
+	if err := c.owner.Store(c.tx, c.events, c.unreadable); err != nil {
 		return err
 	}
 	return c.tx.commit()

@@ -2,22 +2,28 @@ package sqlstore
 
 import (
 	"context"
+	"log/slog"
 	"path/filepath"
 	"testing"
 
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
 )
 
-func TestOnlyAnUnflushedWriteSkipsTheFlush(t *testing.T) {
+func openSQLite(t *testing.T) *DB {
 	base, err := sqlite.File(filepath.Join(t.TempDir(), "x.db")).Open(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}
-	db, err := New(t.Context(), base, func() {})
+	db, err := New(t.Context(), base, slog.Default(), func() {})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer db.Close()
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+func TestOnlyAnUnflushedWriteSkipsTheFlush(t *testing.T) {
+	db := openSQLite(t)
 	const normal, full = 1, 2
 	for i, step := range []struct {
 		write func(context.Context, func(*Tx) error) error

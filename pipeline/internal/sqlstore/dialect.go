@@ -5,6 +5,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // Queries are written once, with ? for parameters and these marks where the
@@ -45,7 +47,7 @@ var (
 		"{least}", "least",
 		"{greatest}", "greatest",
 		"{waiting from}", fmt.Sprintf("COALESCE((SELECT MIN(start) << %d FROM xrn_tallies WHERE owner = ? AND span = %d AND total > delivered + failed), %d)",
-			idShift, minuteSpan, int64(math.MaxInt64)),
+			model.IDShift, minuteSpan, int64(math.MaxInt64)),
 	)
 )
 
@@ -113,15 +115,14 @@ func joinInts(values []int64) string {
 	return string(out)
 }
 
-func splitInts(s string) (values []int64, _ error) {
-	for part := range strings.FieldsFuncSeq(s, func(r rune) bool { return r == ',' }) {
-		v, err := strconv.ParseInt(part, 10, 64)
-		if err != nil {
-			return nil, err
+// splitInts passes over what is not a number.
+func splitInts(s string) (values []int64) {
+	for part := range strings.SplitSeq(s, ",") {
+		if v, err := strconv.ParseInt(part, 10, 64); err == nil {
+			values = append(values, v)
 		}
-		values = append(values, v)
 	}
-	return values, nil
+	return values
 }
 
 // merge is a query for the first rows of several index ranges that are each in

@@ -1,56 +1,38 @@
 package sqlstore
 
 import (
+	"cmp"
 	"database/sql"
-	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// Status is the state of a delivery.
-type Status int64
-
-// The states. SQLite stores 0 and 1 in no bytes, so that the usual change, from
-// pending to delivered, rewrites a row in place.
-const (
-	Pending Status = iota
-	Delivered
-	Retrying
-	Failed
-)
-
-func (s Status) waiting() bool { return s == Pending || s == Retrying }
-
-func waitingStatuses() []int64 { return []int64{int64(Pending), int64(Retrying)} }
-
-// Job is a waiting delivery, with what an attempt needs.
-type Job struct {
-	ID                 int64
-	Status             Status
-	Attempts, Failures int
-	Stamp              int64
-	DueAt              time.Time
-	Event              Event
-	// First is the target of the first attempt, if there has been one.
-	First Target
-}
+func waitingStatuses() []int64 { return []int64{int64(model.Pending), int64(model.Retrying)} }
 
 // maxJobBytes bounds the payloads that one read holds in memory.
 const maxJobBytes = 512 << 10
 
 const (
-	selectJob = "SELECT d.id, d.status, d.attempts, d.failures, d.stamp, d.due_at, e.body FROM "
+	// notTest holds for every event but a test delivery's sample, which has no audience.
+	notTest   = "e.audience <> ''"
+	selectJob = "SELECT d.id, d.status, d.attempts, d.failures, d.stamp, d.due_at, d.ledger, " + notTest + ", d.event, e.body FROM "
 	joinEvent = " CROSS JOIN xrn_events e WHERE e.seq = d.event "
 )
 
-func (t *Tx) jobs(limit int, query string, args ...any) ([]Job, error) {
-	jobs, size := make([]Job, 0, limit), 0
+func (t *Tx) jobs(limit int, query string, args ...any) ([]model.Job, error) {
+	jobs, size := make([]model.Job, 0, limit), 0
 	err := t.each(func(rows *sql.Rows) error {
-		jobs = append(jobs, Job{})
+		jobs = append(jobs, model.Job{Event: &model.Event{}})
 		j := &jobs[len(jobs)-1]
-		var status, attempts, failures int64
-		if err := rows.Scan(&j.ID, &status, &attempts, &failures, &j.Stamp, moment{&j.DueAt}, eventBody{&j.Event}); err != nil {
+		var status, attempts, failures, ledger int64
+		var owed bool
+		if err := rows.Scan(&j.ID, &status, &attempts, &failures, &j.Stamp, moment{&j.DueAt}, &ledger, &owed, &j.EventSeq, eventBody{j.Event}); err != nil {
 			return err
 		}
-		j.Status, j.Attempts, j.Failures = Status(status), int(attempts), int(failures)
+		j.Status, j.Attempts, j.Failures = model.Status(status), int(attempts), int(failures)
+		if owed {
+			j.Ledger = cmp.Or(uint64(ledger), j.Event.LedgerIndex)
+		}
 		if size += len(j.Event.Payload); size > maxJobBytes {
 			return errEnough
 		}
@@ -62,7 +44,7 @@ func (t *Tx) jobs(limit int, query string, args ...any) ([]Job, error) {
 	return jobs, t.addFirstTargets(jobs)
 }
 
-func (t *Tx) addFirstTargets(jobs []Job) error {
+func (t *Tx) addFirstTargets(jobs []model.Job) error {
 	var ids []int64
 	for i := range jobs {
 		if jobs[i].Attempts > 0 {
@@ -72,10 +54,10 @@ func (t *Tx) addFirstTargets(jobs []Job) error {
 	if len(ids) == 0 {
 		return nil
 	}
-	targets := make(map[int64]Target, len(ids))
+	targets := make(map[int64]model.Target, len(ids))
 	err := t.each(func(rows *sql.Rows) error {
 		var id int64
-		var target Target
+		var target model.Target
 		err := rows.Scan(&id, &target.ID, &target.URL, &target.Format)
 		targets[id] = target
 		return err
@@ -89,32 +71,26 @@ func (t *Tx) addFirstTargets(jobs []Job) error {
 
 // PendingJobs returns a subscription's next pending deliveries after an id, in
 // order. Large payloads make it return fewer than limit, but never none.
-func (t *Tx) PendingJobs(subscription, after int64, limit int) ([]Job, error) {
+func (t *Tx) PendingJobs(subscription, after int64, limit int) ([]model.Job, error) {
 	return t.jobs(limit, selectJob+"xrn_deliveries d"+joinEvent+"AND d.subscription = ? AND d.status = 0 AND {id} > ? ORDER BY {id} LIMIT ?",
 		subscription, after, limit)
 }
 
 // Jobs returns those of the deliveries that are still waiting, in order. Large
 // payloads make it return only the first of them.
-func (t *Tx) Jobs(ids []int64) ([]Job, error) {
+func (t *Tx) Jobs(ids []int64) ([]model.Job, error) {
 	return t.jobs(len(ids), selectJob+"xrn_deliveries d"+joinEvent+"AND d.id {in} AND d.status + 0 IN (0, 2) ORDER BY d.id", ids)
 }
 
-// Retry is a delivery's next attempt.
-type Retry struct {
-	ID    int64
-	DueAt time.Time
-}
-
 // Retries returns a subscription's retrying deliveries, soonest first.
-func (t *Tx) Retries(subscription int64, limit int) ([]Retry, error) {
-	return all(t, func(rows *sql.Rows, r *Retry) error { return rows.Scan(&r.ID, moment{&r.DueAt}) },
+func (t *Tx) Retries(subscription int64, limit int) ([]model.Retry, error) {
+	return all(t, func(rows *sql.Rows, r *model.Retry) error { return rows.Scan(&r.ID, moment{&r.DueAt}) },
 		"SELECT id, due_at FROM xrn_deliveries WHERE subscription = ? AND status = 2 ORDER BY due_at LIMIT ?", subscription, limit)
 }
 
 // OldestJob returns a subscription's first waiting delivery, due or not, if it
 // has one.
-func (t *Tx) OldestJob(subscription int64) ([]Job, error) {
+func (t *Tx) OldestJob(subscription int64) ([]model.Job, error) {
 	return t.jobs(1, selectJob+"xrn_deliveries d"+joinEvent+`AND d.id = (SELECT MIN(
 		(SELECT d.id FROM xrn_deliveries d WHERE d.subscription = ? AND d.status = s.value AND {id} >= {waiting from} ORDER BY {id} LIMIT 1))
 		FROM {ints} s)`, subscription, subscription, waitingStatuses())

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 const idKeySize = 20
@@ -22,17 +24,17 @@ func appendIDKey(dst []byte, id string) []byte {
 	return append(binary.BigEndian.AppendUint32(dst, crc32.ChecksumIEEE(text[:group])), sum[:idKeySize-4]...)
 }
 
-func idKey(id string) []byte { return appendIDKey(nil, id) }
+func idKey(id string) []byte { return appendIDKey(make([]byte, 0, idKeySize), id) }
 
 // An id mostly repeats the record's id, which is stored anyway. This byte, which
 // no id has, stands for it.
 const recordMark = "\x01"
 
-func (e *Event) shortID() string {
+func shortID(e *model.Event) string {
 	if len(e.RecordID) < minReference {
 		return e.ID
 	}
 	return strings.Replace(e.ID, e.RecordID, recordMark, 1)
 }
 
-func (e *Event) restoreID() { e.ID = strings.Replace(e.ID, recordMark, e.RecordID, 1) }
+func restoreID(e *model.Event) { e.ID = strings.Replace(e.ID, recordMark, e.RecordID, 1) }

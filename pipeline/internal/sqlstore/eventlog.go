@@ -1,138 +1,114 @@
 package sqlstore
 
 import (
-	"cmp"
 	"database/sql"
-	"errors"
-	"math"
 	"slices"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// LogEntry is an event in the log.
-type LogEntry struct {
-	Seq   int64
-	Event Event
-
-	eventType, publisher int64
-	matched              bool
-	audience             []int64
+// entry is an event of the log, with the rest of its row.
+type entry struct {
+	model.LogEntry
+	eventType int64
+	matched   bool
 }
 
-// Position is a place in the order of the log: by the events' own time, then by
-// when they were stored.
-type Position struct{ At, Seq int64 }
+const selectEntry = "SELECT seq, publisher, type, matched, audience, body FROM xrn_events "
 
-// Position returns the entry's place.
-func (e LogEntry) Position() Position { return Position{e.Event.Time.UnixMilli(), e.Seq} }
-
-// Compare orders two positions.
-func (p Position) Compare(q Position) int {
-	return cmp.Or(cmp.Compare(p.At, q.At), cmp.Compare(p.Seq, q.Seq))
-}
-
-// The positions before and after every event.
-var (
-	LogStart = Position{At: math.MinInt64}
-	LogEnd   = Position{At: math.MaxInt64}
-)
-
-const selectLogEntry = "SELECT seq, publisher, type, matched, audience, body FROM xrn_events "
-
-func scanLogEntry(rows *sql.Rows, e *LogEntry) error {
+func scanEntry(rows *sql.Rows, e *entry) error {
 	var audience string
-	err := rows.Scan(&e.Seq, &e.publisher, &e.eventType, &e.matched, &audience, eventBody{&e.Event})
-	if err == nil {
-		e.audience, err = splitInts(audience)
-	}
+	err := rows.Scan(&e.Seq, &e.Publisher, &e.eventType, &e.matched, &audience, eventBody{&e.Event})
+	e.Audience = splitInts(audience)
 	return err
 }
 
-func (t *Tx) logEntry(publisher int64, id string) (LogEntry, error) {
-	return one(t, scanLogEntry, selectLogEntry+"WHERE publisher = ? AND id_key = ?", publisher, idKey(id))
+func (t *Tx) eventRow(publisher int64, id string) (entry, error) {
+	return one(t, scanEntry, selectEntry+"WHERE publisher = ? AND id_key = ?", publisher, idKey(id))
 }
 
-// logEntries returns the entries with that id that a tenant could have to do
-// with: the source's, and its own.
-func (t *Tx) logEntries(tenant int64, id string) (entries []LogEntry, _ error) {
-	for _, publisher := range []int64{0, tenant} {
-		e, err := t.logEntry(publisher, id)
-		if err == nil {
-			entries = append(entries, e)
-		} else if !errors.Is(err, ErrNoRow) {
-			return nil, err
+// eventRows returns the rows with that id that a tenant could have to do with:
+// the source's, and its own.
+func (t *Tx) eventRows(tenant int64, id string) ([]entry, error) {
+	return all(t, scanEntry, selectEntry+"WHERE publisher IN (0, ?) AND id_key = ? ORDER BY publisher", tenant, idKey(id))
+}
+
+// entries returns the events with those seqs, from their rows or else their packs.
+// It asks for rows again after the packs, since pruning may move an event from its
+// pack to a row between any two statements.
+func (t *Tx) entries(seqs []int64) (found []entry, _ error) {
+	rows := func(seqs []int64) ([]entry, error) { return all(t, scanEntry, selectEntry+"WHERE seq {in}", seqs) }
+	for _, read := range [...]func([]int64) ([]entry, error){rows, t.packedEntries, rows} {
+		more, err := read(seqs)
+		if found = append(found, more...); err != nil || len(more) == len(seqs) {
+			return found, err
 		}
+		seqs = slices.DeleteFunc(seqs, func(seq int64) bool {
+			return slices.ContainsFunc(more, func(e entry) bool { return e.Seq == seq })
+		})
 	}
-	return entries, nil
-}
-
-// Viewer is a tenant looking at the log.
-type Viewer struct {
-	Tenant string
-	// RecentFrom is the seq from which the source's events are visible to all.
-	RecentFrom int64
-}
-
-func (v Viewer) sees(tenant int64, e LogEntry) bool {
-	return slices.Contains(e.audience, tenant) || (e.Seq >= v.RecentFrom && slices.Contains(e.audience, everyone))
+	return found, nil
 }
 
 // Event finds an event that the viewer may see, or returns ErrNoRow.
-func (t *Tx) Event(v Viewer, id string) (LogEntry, error) {
+func (t *Tx) Event(v model.Viewer, id string) (model.LogEntry, error) {
 	tenant, err := t.lookup(tenantName(v.Tenant))
 	if err != nil {
-		return LogEntry{}, err
+		return model.LogEntry{}, err
 	}
-	entries, err := t.logEntries(tenant, id)
-	if err != nil {
-		return LogEntry{}, err
+	rows := func() ([]entry, error) { return t.eventRows(tenant, id) }
+	packs := func() ([]entry, error) {
+		packed, err := t.packedByID(id)
+		if e, found := packed[id]; found {
+			return []entry{e}, err
+		}
+		return nil, err
 	}
-	for _, e := range entries {
-		if v.sees(tenant, e) {
-			return e, nil
+	for _, read := range [...]func() ([]entry, error){rows, packs, rows} { // as in entries
+		found, err := read()
+		if err != nil {
+			return model.LogEntry{}, err
+		}
+		for _, e := range found {
+			if v.Sees(tenant, &e.LogEntry) {
+				return e.LogEntry, nil
+			}
 		}
 	}
-	return LogEntry{}, ErrNoRow
-}
-
-// EventQuery selects from the log. Empty fields select everything.
-type EventQuery struct {
-	Viewer
-	Types                []string
-	Accounts             []string
-	RecordID             string
-	LedgerMin, LedgerMax uint64
-	// After and Before are exclusive.
-	After, Before Position
-	OldestFirst   bool
-}
-
-// Admits reports whether an event passes the query's filters, whoever sees it.
-func (q EventQuery) Admits(e LogEntry) bool {
-	at := e.Position()
-	return at.Compare(q.After) > 0 && at.Compare(q.Before) < 0 &&
-		(len(q.Types) == 0 || slices.Contains(q.Types, e.Event.Type)) &&
-		(len(q.Accounts) == 0 || slices.ContainsFunc(e.Event.Accounts, func(a string) bool { return slices.Contains(q.Accounts, a) })) &&
-		(q.RecordID == "" || q.RecordID == e.Event.RecordID) &&
-		(q.LedgerMin == 0 || e.Event.LedgerIndex >= q.LedgerMin) &&
-		(q.LedgerMax == 0 || (e.Event.LedgerIndex != 0 && e.Event.LedgerIndex <= q.LedgerMax))
+	return model.LogEntry{}, model.ErrNoRow
 }
 
 // Events returns up to limit events; fewer means that there are no more.
-func (t *Tx) Events(q EventQuery, limit int) (found []LogEntry, _ error) {
+func (t *Tx) Events(q model.EventQuery, limit int) (found []model.LogEntry, _ error) {
 	s, err := t.planSearch(q)
 	if err != nil {
 		return nil, err
 	}
+	damaged := 0
 	for more := len(s.terms) > 0; more && len(found) < limit; {
-		var entries []LogEntry
+		var entries []entry
 		if entries, more, err = s.next(t, limit-len(found)); err != nil {
 			return nil, err
 		}
 		for _, e := range entries {
-			if q.sees(s.tenant, e) && q.Admits(e) {
-				found = append(found, e)
+			switch {
+			case !q.Sees(s.tenant, &e.LogEntry):
+			case e.Event.Damaged: // it has lost its place in the order, and as a cursor it would end a list
+				if damaged++; q.Damaged != nil {
+					q.Damaged(e.Seq)
+				}
+			case q.Admits(&e.LogEntry):
+				found = append(found, e.LogEntry)
 			}
 		}
 	}
+	if damaged > 0 {
+		t.db.log.Error("stored events are damaged, and were left out of a list or a replay: replay their ledgers from a server", "events", damaged)
+	}
 	return found, nil
+}
+
+// LastEvent returns the highest seq that the log has given out.
+func (t *Tx) LastEvent() (int64, error) {
+	return one(t, column[int64], "SELECT last_event FROM xrn_state WHERE id = 1")
 }

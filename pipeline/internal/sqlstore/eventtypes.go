@@ -3,23 +3,21 @@ package sqlstore
 import (
 	"database/sql"
 	"slices"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// EventType is what decides which wildcards match a type.
-type EventType struct {
-	Name                 string
-	Published, NamedOnly bool
-}
-
 // EventTypes returns every type that a node has declared.
-func (t *Tx) EventTypes() ([]EventType, error) {
-	return all(t, func(rows *sql.Rows, e *EventType) error { return rows.Scan(&e.Name, &e.Published, &e.NamedOnly) },
-		"SELECT name, published, named_only FROM xrn_types")
+func (t *Tx) EventTypes() ([]model.KnownType, error) {
+	return all(t, func(rows *sql.Rows, e *model.KnownType) error {
+		return rows.Scan(&e.Name, &e.Published, &e.NamedOnly, &e.ByFamily)
+	},
+		"SELECT name, published, named_only, by_family FROM xrn_types")
 }
 
 // DeclareTypes stores a node's types. If any is news, every subscription's rule
 // counts as changed. The subscriptions must be locked.
-func (t *Tx) DeclareTypes(types []EventType) error {
+func (t *Tx) DeclareTypes(types []model.KnownType) error {
 	known, err := t.EventTypes()
 	if err != nil {
 		return err
@@ -27,11 +25,11 @@ func (t *Tx) DeclareTypes(types []EventType) error {
 	var rows bulk
 	for _, e := range types {
 		if !slices.Contains(known, e) {
-			rows.add(e.Name, flag(e.Published), flag(e.NamedOnly))
+			rows.add(e.Name, flag(e.Published), flag(e.NamedOnly), flag(e.ByFamily))
 		}
 	}
-	changed, err := t.execBulk(`INSERT INTO xrn_types (name, published, named_only) {rows}
-		ON CONFLICT (name) DO UPDATE SET published = excluded.published, named_only = excluded.named_only`, rows)
+	changed, err := t.execBulk(`INSERT INTO xrn_types (name, published, named_only, by_family) {rows}
+		ON CONFLICT (name) DO UPDATE SET published = excluded.published, named_only = excluded.named_only, by_family = excluded.by_family`, rows)
 	if err != nil || changed == 0 {
 		return err
 	}

@@ -1,6 +1,10 @@
 package sqlstore
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
+)
 
 // name is a tenant or an event type.
 type name struct{ kind, text string }
@@ -13,19 +17,19 @@ const unknownName = 1<<typeBits - 1
 
 // lookup returns the id of a name, or unknownName.
 func (t *Tx) lookup(n name) (int64, error) {
-	if id, ok := t.db.names.Load(n); ok {
+	if id, ok := t.era.names.Load(n); ok {
 		return id.(int64), nil
 	}
 	if id, ok := t.newNames[n]; ok {
 		return id, nil
 	}
 	id, err := one(t, column[int64], "SELECT id FROM xrn_names WHERE kind = ? AND name = ?", n.kind, n.text)
-	if errors.Is(err, ErrNoRow) {
+	if errors.Is(err, model.ErrNoRow) {
 		return unknownName, nil
 	} else if err != nil {
 		return 0, err
 	}
-	t.db.names.Store(n, id)
+	t.era.names.Store(n, id)
 	return id, nil
 }
 

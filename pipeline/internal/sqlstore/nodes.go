@@ -2,8 +2,10 @@ package sqlstore
 
 import (
 	"database/sql"
-	"errors"
+	"encoding/json"
 	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // This file is for PostgreSQL only. A node's leases, on the source and on
@@ -11,51 +13,45 @@ import (
 // on the database's clock. A node whose row has expired must take a new id, so
 // the id alone fences out its late writes.
 
-// ErrExpired means that a node's membership has lapsed.
-var ErrExpired = errors.New("this node's membership has expired")
-
 const (
 	dbClock = "(extract(epoch FROM clock_timestamp()) * 1000)::bigint"
+	// A row from far in the future was renewed by a clock that has since come back.
+	expired = "(expires_at <= " + dbClock + " OR expires_at > " + dbClock + " + 60000)"
 	unowned = "node NOT IN (SELECT id FROM xrn_nodes)"
 )
-
-// Node is a running process.
-type Node struct {
-	ID string
-	// Abilities is the pipeline's own note of what the node can do.
-	Abilities string
-}
 
 // Node returns this process's id in the cluster; it is empty on SQLite.
 func (db *DB) Node() string { return *db.node.Load() }
 
 // Join adds a node, as which this process then acts.
-func (t *Tx) Join(n Node, ttl time.Duration) error {
-	t.AfterCommit(func() {
-		t.db.node.Store(&n.ID)
-		t.db.names.Clear() // the database may have gone back since the last membership
-	})
-	_, err := t.exec("INSERT INTO xrn_nodes (id, abilities, expires_at) VALUES (?, ?, "+dbClock+" + ?)", n.ID, n.Abilities, ttl.Milliseconds())
+func (t *Tx) Join(n model.Node, ttl time.Duration) error {
+	t.AfterCommit(func() { t.db.node.Store(&n.ID) })
+	profile, _ := json.Marshal(n) // strings always encode
+	_, err := t.exec("INSERT INTO xrn_nodes (id, profile, expires_at) VALUES (?, ?, "+dbClock+" + ?)", n.ID, string(profile), ttl.Milliseconds())
 	return err
 }
 
-// Renew extends a node's membership, and sets our clock by the database's.
-func (t *Tx) Renew(node string, ttl time.Duration) error {
-	asked := time.Now()
-	now, err := one(t, column[int64], "UPDATE xrn_nodes SET expires_at = "+dbClock+" + ? WHERE id = ? AND expires_at > "+dbClock+" RETURNING "+dbClock,
-		ttl.Milliseconds(), node)
-	if errors.Is(err, ErrNoRow) {
-		return ErrExpired
-	}
-	// The database read its clock during the round trip. Ours is moved only
-	// when it is certainly off, so that a slow answer does not shake it.
-	if err == nil {
-		const rounding = time.Millisecond
-		theirs := time.UnixMilli(now)
-		lowest, highest := time.Until(theirs)-rounding, theirs.Sub(asked)+rounding
-		t.db.clockSkew.Store(min(max(t.db.clockSkew.Load(), int64(lowest)), int64(highest)))
+// Renew extends a node's membership, or returns ErrExpired.
+func (t *Tx) Renew(n model.Node, ttl time.Duration) error {
+	profile, _ := json.Marshal(n) // strings always encode
+	renewed, err := t.exec("UPDATE xrn_nodes SET profile = ?, expires_at = "+dbClock+" + ? WHERE id = ? AND NOT "+expired, string(profile), ttl.Milliseconds(), n.ID)
+	if err == nil && renewed == 0 {
+		return model.ErrExpired
 	}
 	return err
+}
+
+// Nodes returns the nodes that are running, by id. On SQLite there are none.
+func (t *Tx) Nodes() ([]model.Node, error) {
+	if !t.db.postgres {
+		return nil, nil
+	}
+	return all(t, func(rows *sql.Rows, n *model.Node) error {
+		var profile []byte
+		err := rows.Scan(&n.ID, &profile)
+		_ = json.Unmarshal(profile, n) // a node that cannot say what it can do is given nothing
+		return err
+	}, "SELECT id, profile FROM xrn_nodes WHERE NOT "+expired+` ORDER BY id COLLATE "C"`)
 }
 
 // Leave ends a node's membership, and so its leases.
@@ -66,11 +62,11 @@ func (t *Tx) Leave(node string) error {
 
 // Evict removes the expired nodes.
 func (t *Tx) Evict() error {
-	expired, err := all(t, column[string], "SELECT id FROM xrn_nodes WHERE expires_at <= "+dbClock)
+	ids, err := all(t, column[string], "SELECT id FROM xrn_nodes WHERE "+expired)
 	if err != nil {
 		return err
 	}
-	for _, id := range expired {
+	for _, id := range ids {
 		// A frozen node may hold locks that everyone needs. Only sessions of our
 		// own role are ours to end; others run into the idle timeout.
 		_, err := t.exec(`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = ?
@@ -78,18 +74,12 @@ func (t *Tx) Evict() error {
 		if err != nil {
 			return err
 		}
-		_, err = t.exec("DELETE FROM xrn_nodes WHERE id IN (SELECT id FROM xrn_nodes WHERE id = ? AND expires_at <= "+dbClock+" {skip})", id)
+		_, err = t.exec("DELETE FROM xrn_nodes WHERE id IN (SELECT id FROM xrn_nodes WHERE id = ? AND "+expired+" {skip})", id)
 		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// Nodes returns the nodes, by id.
-func (t *Tx) Nodes() ([]Node, error) {
-	return all(t, func(rows *sql.Rows, n *Node) error { return rows.Scan(&n.ID, &n.Abilities) },
-		`SELECT id, abilities FROM xrn_nodes ORDER BY id COLLATE "C"`)
 }
 
 // LeaseSource makes a node the one that reads the source, unless a live node
@@ -108,6 +98,9 @@ func (t *Tx) ReleaseSource(node string) error {
 
 // SourceIsLed reports whether a live node reads the source.
 func (t *Tx) SourceIsLed() (bool, error) {
+	if !t.db.Shared() {
+		return false, nil
+	}
 	return one(t, column[bool], "SELECT EXISTS (SELECT 1 FROM xrn_nodes n JOIN xrn_source s ON s.node = n.id WHERE n.expires_at > "+dbClock+")")
 }
 

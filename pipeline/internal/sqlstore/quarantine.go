@@ -3,43 +3,44 @@ package sqlstore
 import (
 	"database/sql"
 	"strings"
-	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// Quarantined is a record that could not be classified.
-type Quarantined struct {
-	Seq         int64
-	RecordID    string
-	LedgerIndex uint64
-	Time        time.Time
-	Network     string
-	Cause       string
-	// Sent holds the ids of the record's events that did go out.
-	Sent     []string
-	StoredAt time.Time
-	Data     []byte
-}
-
-// Quarantine stores a record, or updates the cause of one that is stored.
-func (t *Tx) Quarantine(q Quarantined) error {
-	_, err := t.exec(`INSERT INTO xrn_quarantine (record_id, ledger_index, happened_at, network, cause, sent, stored_at, data)
-		VALUES (?, ?, ?, ?, ?, ?, ?, ?)
-		ON CONFLICT (ledger_index, record_id) DO UPDATE SET cause = excluded.cause, sent = excluded.sent`,
-		q.RecordID, int64(q.LedgerIndex), millis(q.Time), q.Network, q.Cause, strings.Join(q.Sent, "\n"), t.now(), blob(q.Data))
+// Quarantine stores a record, or updates one that is stored. It holds back every
+// watermark, unless it is known to concern only some subscriptions.
+func (t *Tx) Quarantine(q model.Quarantined) error {
+	var gaps bulk
+	for _, subscription := range q.Affected {
+		addGap(&gaps, subscription, q.Record.LedgerIndex, recordGap(q), model.GapQuarantined, text(q.Record.ID), t.now())
+	}
+	if _, err := t.execBulk(insertGap+" ON CONFLICT DO NOTHING", gaps); err != nil {
+		return err
+	}
+	_, err := t.exec(`INSERT INTO xrn_quarantine (record_id, ledger_index, happened_at, network, cause, sent, stored_at, data, confined)
+		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
+		ON CONFLICT (ledger_index, record_id) DO UPDATE SET cause = excluded.cause, sent = excluded.sent, confined = xrn_quarantine.confined * excluded.confined`,
+		q.Record.ID, int64(q.Record.LedgerIndex), millis(q.Record.Time), q.Record.Network, q.Cause, strings.Join(q.Sent, "\n"), t.now(), blob(q.Record.Data), len(q.Accounts) > 0)
 	return err
 }
 
+// recordGap stands for an event's id in a record's gaps. No id has a space.
+func recordGap(q model.Quarantined) string { return "record " + text(q.Record.ID) }
+
 // Release takes a record out of the quarantine.
-func (t *Tx) Release(seq int64) error {
-	_, err := t.exec("DELETE FROM xrn_quarantine WHERE seq = ?", seq)
+func (t *Tx) Release(q model.Quarantined) error {
+	_, err := t.exec("DELETE FROM xrn_gaps WHERE subscription IN (SELECT seq FROM xrn_subscriptions) AND ledger = ? AND id_key = ?", int64(q.Record.LedgerIndex), idKey(recordGap(q)))
+	if err == nil {
+		_, err = t.exec("DELETE FROM xrn_quarantine WHERE ledger_index = ? AND record_id = ?", int64(q.Record.LedgerIndex), q.Record.ID)
+	}
 	return err
 }
 
 const selectQuarantined = "SELECT seq, record_id, ledger_index, happened_at, network, cause, sent, stored_at, data FROM xrn_quarantine "
 
-func scanQuarantined(rows *sql.Rows, q *Quarantined) error {
+func scanQuarantined(rows *sql.Rows, q *model.Quarantined) error {
 	var sent string
-	err := rows.Scan(&q.Seq, &q.RecordID, &q.LedgerIndex, moment{&q.Time}, &q.Network, &q.Cause, &sent, moment{&q.StoredAt}, &q.Data)
+	err := rows.Scan(&q.Seq, &q.Record.ID, &q.Record.LedgerIndex, moment{&q.Record.Time}, &q.Record.Network, &q.Cause, &sent, moment{&q.StoredAt}, &q.Record.Data)
 	if sent != "" {
 		q.Sent = strings.Split(sent, "\n")
 	}
@@ -47,12 +48,12 @@ func scanQuarantined(rows *sql.Rows, q *Quarantined) error {
 }
 
 // QuarantineBefore lists records, newest first.
-func (t *Tx) QuarantineBefore(seq int64, limit int) ([]Quarantined, error) {
+func (t *Tx) QuarantineBefore(seq int64, limit int) ([]model.Quarantined, error) {
 	return all(t, scanQuarantined, selectQuarantined+"WHERE seq < ? ORDER BY seq DESC LIMIT ?", seq, limit)
 }
 
 // QuarantineAfter returns the next record, oldest first, or ErrNoRow.
-func (t *Tx) QuarantineAfter(seq int64) (Quarantined, error) {
+func (t *Tx) QuarantineAfter(seq int64) (model.Quarantined, error) {
 	return one(t, scanQuarantined, selectQuarantined+"WHERE seq > ? ORDER BY seq LIMIT 1", seq)
 }
 

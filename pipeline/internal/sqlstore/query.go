@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // errEnough ends a scan early, without failing it.
@@ -62,7 +64,7 @@ func one[T any](t *Tx, scan func(*sql.Rows, *T) error, query string, args ...any
 		return item, err
 	}
 	if len(items) == 0 {
-		return item, ErrNoRow
+		return item, model.ErrNoRow
 	}
 	return items[0], nil
 }
@@ -72,6 +74,11 @@ func column[T any](rows *sql.Rows, v *T) error { return rows.Scan(v) }
 
 // queryError says which statement failed, by its first words.
 func queryError(query string, err error) error {
+	const lockNotAvailable = "55P03"
+	var server interface{ SQLState() string }
+	if errors.As(err, &server) && server.SQLState() == lockNotAvailable {
+		err = fmt.Errorf("%w: %w", model.ErrBusy, err)
+	}
 	words := strings.Fields(query[:min(len(query), 80)])
 	return fmt.Errorf("%s: %w", strings.Join(words[:min(len(words), 3)], " "), err)
 }

@@ -5,21 +5,25 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // search walks the index of the event log. What it finds are candidates, which
 // the caller checks against the query.
 type search struct {
 	tenant int64
-	// terms drive the search. If they are search terms, what they find must also
-	// be under one of visible.
-	terms, visible []int64
+	// terms drive the search. What they find must also be under one term of each
+	// list in also.
+	terms []int64
+	also  [][]int64
 	// from and to are inclusive.
-	from, to    Position
+	from, to    model.Position
 	oldestFirst bool
 }
 
-func (t *Tx) planSearch(q EventQuery) (*search, error) {
+func (t *Tx) planSearch(q model.EventQuery) (*search, error) {
 	tenant, err := t.lookup(tenantName(q.Tenant))
 	if err != nil {
 		return nil, err
@@ -37,22 +41,28 @@ func (t *Tx) planSearch(q EventQuery) (*search, error) {
 			return s, err
 		}
 	}
+	// The rarest clue comes first.
+	var accounts, visible []int64
+	if q.RecordID != "" {
+		s.also = append(s.also, slices.Compact([]int64{recordTerm(q.RecordID), recordTerm(strings.ToUpper(q.RecordID))}))
+	}
+	if q.Tag != nil {
+		s.also = append(s.also, []int64{tagTerm(*q.Tag)})
+	}
+	for _, account := range q.Accounts {
+		accounts = append(accounts, accountTerm(account))
+	}
+	if accounts != nil {
+		s.also = append(s.also, accounts)
+	}
 	for _, eventType := range types {
-		s.visible = append(s.visible, audienceTerm(tenant, eventType))
-		if q.RecentFrom != math.MaxInt64 {
-			s.visible = append(s.visible, audienceTerm(everyone, eventType))
+		visible = append(visible, audienceTerm(tenant, eventType))
+		if q.RecentFrom != model.Newest {
+			visible = append(visible, audienceTerm(model.Everyone, eventType))
 		}
 	}
-	switch {
-	case q.RecordID != "":
-		s.terms = []int64{recordTerm(q.RecordID)}
-	case len(q.Accounts) > 0:
-		for _, account := range q.Accounts {
-			s.terms = append(s.terms, accountTerm(account))
-		}
-	default:
-		s.terms, s.visible = s.visible, nil
-	}
+	s.also = append(s.also, visible)
+	s.terms, s.also = s.also[0], s.also[1:]
 	return s, nil
 }
 
@@ -68,10 +78,10 @@ func (s *search) narrowToLedgers(t *Tx, lowest, highest uint64) (bool, error) {
 	if err != nil || !span[0].Valid {
 		return false, err
 	}
-	if first := (Position{At: span[0].Int64}); first.Compare(s.from) > 0 {
+	if first := (model.Position{At: span[0].Int64}); first.Compare(s.from) > 0 {
 		s.from = first
 	}
-	if last := (Position{At: span[1].Int64, Seq: math.MaxInt64}); last.Compare(s.to) < 0 {
+	if last := (model.Position{At: span[1].Int64, Seq: math.MaxInt64}); last.Compare(s.to) < 0 {
 		s.to = last
 	}
 	return true, nil
@@ -91,10 +101,10 @@ func (s *search) blocks(t *Tx, limit int) (blocks []block, more bool, _ error) {
 		m.within, m.across = "k.at, k.block", "1, 2"
 	}
 	args := []any{s.terms, s.from.At, s.from.Seq >> blockBits, s.to.At, s.to.Seq >> blockBits}
-	if s.visible != nil {
+	for _, terms := range s.also {
 		m.where += ` AND (SELECT 1 FROM xrn_event_terms v
 			WHERE v.term {in} AND v.at = k.at AND v.block = k.block AND (v.bits & k.bits) <> 0 LIMIT 1) = 1`
-		args = append(args, s.visible)
+		args = append(args, terms)
 	}
 	rows := 0
 	add := func(row *sql.Rows) error {
@@ -118,7 +128,7 @@ func (s *search) blocks(t *Tx, limit int) (blocks []block, more bool, _ error) {
 }
 
 // next returns up to limit candidates, in order, and whether there may be more.
-func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error) {
+func (s *search) next(t *Tx, limit int) (entries []entry, more bool, _ error) {
 	blocks, more, err := s.blocks(t, limit)
 	if err != nil {
 		return nil, false, err
@@ -132,7 +142,7 @@ func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error)
 				bit = bits.TrailingZeros64(left)
 			}
 			left &^= 1 << bit
-			if at := (Position{b.at, first + int64(bit)}); at.Compare(s.from) >= 0 && at.Compare(s.to) <= 0 {
+			if at := (model.Position{At: b.at, Seq: first + int64(bit)}); at.Compare(s.from) >= 0 && at.Compare(s.to) <= 0 {
 				seqs = append(seqs, at.Seq)
 				s.pass(at.At, at.Seq, at.Seq)
 			}
@@ -146,8 +156,8 @@ func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error)
 	if len(seqs) == 0 {
 		return nil, more, nil
 	}
-	entries, err = all(t, scanLogEntry, selectLogEntry+"WHERE seq {in}", seqs)
-	slices.SortFunc(entries, func(a, b LogEntry) int { return a.Position().Compare(b.Position()) })
+	entries, err = t.entries(seqs)
+	slices.SortFunc(entries, func(a, b entry) int { return a.Position().Compare(b.Position()) })
 	if !s.oldestFirst {
 		slices.Reverse(entries)
 	}
@@ -157,8 +167,8 @@ func (s *search) next(t *Tx, limit int) (entries []LogEntry, more bool, _ error)
 // pass leaves a run of seqs behind.
 func (s *search) pass(at, lowest, highest int64) {
 	if s.oldestFirst {
-		s.from = Position{at, highest + 1}
+		s.from = model.Position{At: at, Seq: highest + 1}
 	} else {
-		s.to = Position{at, lowest - 1}
+		s.to = model.Position{At: at, Seq: lowest - 1}
 	}
 }

@@ -2,28 +2,17 @@ package sqlstore
 
 import (
 	"database/sql"
-	"math"
 	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
-
-// idShift leaves room for 4,096 ids a millisecond under the time in an id. Age
-// and creation time are therefore ranges of the primary key, and need no index.
-const idShift = 12
-
-// StoredAt returns when the event or delivery with that id was stored.
-func StoredAt(id int64) time.Time { return time.UnixMilli(id >> idShift).UTC() }
-
-// FirstID returns the lowest id that is stored in t's millisecond or later.
-func FirstID(t time.Time) int64 {
-	return min(max(t.UnixMilli(), 0), math.MaxInt64>>idShift) << idShift
-}
 
 // state is the row whose lock puts all changes of subscriptions, events and
 // deliveries in one order. Ids are handed out under it, so a reader that has
 // seen an id has seen every lower one, and a dump needs no sequences.
 type state struct {
-	revision, lastEvent, lastDelivery int64
-	dirty                             bool
+	counters
+	dirty bool
 }
 
 // Lock takes the state row until the transaction ends, and returns the revision
@@ -32,7 +21,7 @@ func (t *Tx) Lock() (revision int64, _ error) {
 	if t.state == nil {
 		s, err := one(t, func(rows *sql.Rows, s *state) error {
 			return rows.Scan(&s.revision, &s.lastEvent, &s.lastDelivery)
-		}, "SELECT revision, last_event, last_delivery FROM xrn_state WHERE id = 1 {lock}")
+		}, "SELECT revision, last_event, newest_delivery FROM xrn_state WHERE id = 1 {lock}")
 		if err != nil {
 			return 0, err
 		}
@@ -41,9 +30,6 @@ func (t *Tx) Lock() (revision int64, _ error) {
 	return t.state.revision, nil
 }
 
-// LastDelivery returns the last id given to a delivery. The state must be locked.
-func (t *Tx) LastDelivery() int64 { return t.state.lastDelivery }
-
 // next advances one of the state's counters, to at least floor.
 func (t *Tx) next(counter *int64, floor int64) int64 {
 	*counter = max(*counter+1, floor)
@@ -51,37 +37,34 @@ func (t *Tx) next(counter *int64, floor int64) int64 {
 	return *counter
 }
 
+// nextRevision holds the time too, so that none is used again after a failover.
 func (t *Tx) nextRevision() (int64, error) {
 	if _, err := t.Lock(); err != nil {
 		return 0, err
 	}
-	return t.next(&t.state.revision, 0), nil
+	return t.next(&t.state.revision, model.FirstID(t.db.Now())), nil
 }
 
 func (t *Tx) saveState() error {
 	if t.state == nil || !t.state.dirty {
 		return nil
 	}
-	_, err := t.exec("UPDATE xrn_state SET revision = ?, last_event = ?, last_delivery = ? WHERE id = 1",
+	_, err := t.exec("UPDATE xrn_state SET revision = ?, last_event = ?, newest_delivery = ? WHERE id = 1",
 		t.state.revision, t.state.lastEvent, t.state.lastDelivery)
 	return err
 }
 
-// Pulse is all that a node needs to tell whether there is anything new.
-type Pulse struct {
-	Revision     int64
-	LastDelivery int64
-	SourceMoves  int64
-	Queued       bool
-	Replaying    bool
-}
-
 // Pulse reads the pulse.
-func (t *Tx) Pulse() (Pulse, error) {
-	return one(t, func(rows *sql.Rows, p *Pulse) error {
-		return rows.Scan(&p.Revision, &p.LastDelivery, &p.SourceMoves, &p.Queued, &p.Replaying)
-	}, `SELECT revision, last_delivery, (SELECT moves FROM xrn_source WHERE id = 1),
-		EXISTS (SELECT id FROM xrn_queue), EXISTS (SELECT seq FROM xrn_replays WHERE ended_at = 0)
+func (t *Tx) Pulse() (p model.Pulse, err error) {
+	if !t.db.postgres {
+		if err := t.identifySQLite(); err != nil {
+			return p, err
+		}
+	}
+	return one(t, func(rows *sql.Rows, p *model.Pulse) error {
+		return rows.Scan(&p.Revision, &p.LastDelivery, &p.SourceMoves, &p.FirstLedger, &p.Queued, &p.Replaying, &p.Alerting)
+	}, `SELECT revision, newest_delivery, (SELECT moves FROM xrn_source WHERE id = 1), (SELECT first_ledger FROM xrn_source WHERE id = 1),
+		EXISTS (SELECT id FROM xrn_queue), EXISTS (SELECT seq FROM xrn_replays WHERE ended_at = 0), EXISTS (SELECT seq FROM xrn_alerts)
 		FROM xrn_state WHERE id = 1`)
 }
 

@@ -9,11 +9,13 @@ import (
 
 	wsql "github.com/ThreeDotsLabs/watermill-sql/v4/pkg/sql"
 	"github.com/ThreeDotsLabs/watermill/message"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
-// Topic is the watermill-sql topic that carries events from the classify
-// handler, and from a host's transactions, to the route handler.
-const Topic = "xrn_queue"
+// topic is the watermill-sql topic that carries a host's own events, and alerts,
+// from the transactions that make them to routing.
+const topic = "xrn_queue"
 
 // selectMessages takes the oldest messages, up to about a thousand events.
 // Routing them in one transaction is what makes a backlog go fast.
@@ -33,7 +35,7 @@ func (q queue) InsertQuery(p wsql.InsertQueryParams) (wsql.Query, error) {
 	}
 	payload := []byte(p.Msgs[0].Payload)
 	return wsql.Query{
-		Query: q.db.translate("INSERT INTO xrn_queue (size, stored_at, payload) VALUES (?, ?, ?)"),
+		Query: q.db.translate("INSERT INTO xrn_queue (size, stored_at, payload, maybe_ledger) VALUES (?, ?, ?, 0)"),
 		Args:  []any{int64(len(payload)), q.db.Now().UnixMilli(), payload},
 	}, nil
 }
@@ -108,18 +110,7 @@ func (db *DB) enqueue(ctx context.Context, tx Execer, payload []byte) error {
 	if err != nil {
 		return err
 	}
-	return publisher.Publish(Topic, message.NewMessageWithContext(ctx, "", payload))
-}
-
-// Enqueue publishes a message, made by EncodeEvents, to the topic.
-func (t *Tx) Enqueue(payload []byte) error {
-	t.wakes = true
-	return t.db.enqueue(t.ctx, t.conn, payload)
-}
-
-// QueueDepth returns the bytes that wait in the topic's oldest 4,096 messages.
-func (t *Tx) QueueDepth() (int64, error) {
-	return one(t, column[int64], "SELECT COALESCE(SUM(size), 0) FROM (SELECT size FROM xrn_queue ORDER BY id LIMIT 4096) oldest")
+	return publisher.Publish(topic, message.NewMessageWithContext(ctx, "", payload))
 }
 
 // OldestQueued returns when the topic's first message was stored, or the zero time.
@@ -128,24 +119,72 @@ func (t *Tx) OldestQueued() (time.Time, error) {
 		"SELECT (SELECT stored_at FROM xrn_queue ORDER BY id LIMIT 1)")
 }
 
-// Publish claims the id of a host's own event and enqueues the event. It
-// reports false, and does nothing, if the tenant has used the id before.
-func (t *Tx) Publish(e Event) (bool, error) {
-	t.wakes = true
-	return t.db.publish(t.ctx, t.conn, e)
+// HasQueuedLedgers reports whether the topic may still hold ledgers that the first
+// format put there.
+func (t *Tx) HasQueuedLedgers() (bool, error) {
+	return one(t, column[bool], "SELECT EXISTS (SELECT id FROM xrn_queue WHERE maybe_ledger = 1)")
 }
 
-// PublishIn is [Tx.Publish] inside a host's transaction. It takes no lock that
-// the pipeline needs, so on PostgreSQL the host may stay open for long.
-func (db *DB) PublishIn(ctx context.Context, tx Execer, e Event) (bool, error) {
-	fresh, err := db.publish(ctx, tx, e)
-	if fresh && db.postgres {
-		_, err = tx.ExecContext(ctx, "NOTIFY "+Channel)
+// Publish claims the id of a host's own event and enqueues the event. It
+// reports false, and does nothing, if the tenant has used the id before. While
+// another transaction has claimed the id, it returns ErrBusy: to wait here would
+// be to hold a connection for as long as the host likes.
+func (t *Tx) Publish(e model.Event) (bool, error) {
+	if t.db.postgres {
+		if _, err := t.exec("SET LOCAL lock_timeout = '5ms'"); err != nil {
+			return false, err
+		}
+	}
+	fresh, err := t.db.publish(t.ctx, t.conn, e)
+	if err != nil {
+		return false, queryError("INSERT INTO xrn_published", err)
+	}
+	// A commit that wakes others takes a lock of the whole server, and must wait for it.
+	if t.wakes = t.wakes || fresh; fresh && t.db.postgres {
+		_, err = t.exec("SET LOCAL lock_timeout = 0")
 	}
 	return fresh, err
 }
 
-func (db *DB) publish(ctx context.Context, tx Execer, e Event) (bool, error) {
+// PublishIn is [Tx.Publish] inside a host's transaction. It takes no lock that
+// the pipeline needs, so on PostgreSQL the host may stay open for long.
+func (db *DB) PublishIn(ctx context.Context, tx Execer, e model.Event) (bool, error) {
+	if err := db.checkHost(ctx, tx); err != nil {
+		return false, err
+	}
+	return db.publish(ctx, tx, e)
+}
+
+// checkHost refuses a transaction whose commit might not reach the pipeline. On
+// PostgreSQL it also has that commit wait for the disk, and wake the nodes.
+func (db *DB) checkHost(ctx context.Context, tx Execer) error {
+	db.eraMu.Lock()
+	id, foreign := db.id, db.foreign
+	db.eraMu.Unlock()
+	if foreign {
+		return errOtherDatabase
+	}
+	if err := db.checkFiles(); err != nil {
+		return err
+	}
+	query, args := "UPDATE xrn_state SET database_id = database_id WHERE database_id = ? AND ("+selectLibrary+") = ?", []any{id, db.library}
+	refusal := "the transaction is on another file, or was opened through another copy of SQLite, such as mattn/go-sqlite3. " +
+		"Two copies in one process cannot see each other's locks, and corrupt the file: open it with the Connect method of the sqlite store"
+	if db.postgres {
+		query, args = "SELECT pg_notify('"+channel+"', ''), set_config('synchronous_commit', "+flushedCommit+", true) FROM xrn_state WHERE database_id = $1", args[:1]
+		refusal = "the transaction is on another database than the pipeline's, so its event would never be sent"
+	}
+	result, err := tx.ExecContext(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	if ours, err := result.RowsAffected(); err != nil || ours == 1 {
+		return err
+	}
+	return model.Conflict("%s", refusal)
+}
+
+func (db *DB) publish(ctx context.Context, tx Execer, e model.Event) (bool, error) {
 	result, err := tx.ExecContext(ctx,
 		db.translate("INSERT INTO xrn_published (tenant, id_key, stored_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING"),
 		e.Tenant, idKey(e.ID), db.Now().UnixMilli())
@@ -155,6 +194,6 @@ func (db *DB) publish(ctx context.Context, tx Execer, e Event) (bool, error) {
 	if claimed, err := result.RowsAffected(); err != nil || claimed == 0 {
 		return false, err
 	}
-	err = db.enqueue(ctx, tx, EncodeEvents([]Event{e}))
+	err = db.enqueue(ctx, tx, encodeMessage([]model.Event{e}))
 	return err == nil, err
 }

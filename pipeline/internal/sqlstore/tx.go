@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"fmt"
 	"time"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 )
 
 // A PostgreSQL transaction is given up when one statement takes statementTimeout,
@@ -13,17 +15,6 @@ const (
 	statementTimeout = time.Minute
 	keepAliveAfter   = 5 * time.Second
 )
-
-// txSettings starts every PostgreSQL transaction. The name lets other nodes end
-// the transactions of one that froze while holding locks, and the timeout does
-// the same for a lost connection. The rest pins the planner to index look-ups,
-// which every query here is written for: these tables go from empty to huge
-// faster than their statistics do.
-const txSettings = `SELECT set_config('application_name', $1, true),
-	set_config('idle_in_transaction_session_timeout', '30s', true),
-	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true),
-	set_config('jit', 'off', true)`
 
 const applicationPrefix = "xrnotify "
 
@@ -36,6 +27,7 @@ type conn interface {
 // Tx is a transaction. It is not safe for concurrent use.
 type Tx struct {
 	db   *DB
+	era  *era
 	ctx  context.Context
 	conn conn
 	// end commits or rolls back; it is nil once that has happened.
@@ -46,7 +38,7 @@ type Tx struct {
 
 	// What is gathered during the transaction and written once, at its end.
 	state    *state
-	tallies  map[tallyKey]*Tally
+	tallies  map[tallyKey]*model.Tally
 	newNames map[name]int64
 	wakes    bool
 	after    []func()
@@ -58,6 +50,7 @@ type durability string
 const (
 	flushed   durability = "FULL"
 	unflushed durability = "NORMAL"
+	reading   durability = "" // for PostgreSQL only
 )
 
 func (db *DB) begin(ctx context.Context, mode durability) (*Tx, error) {
@@ -95,17 +88,22 @@ func (db *DB) beginSQLite(ctx context.Context, mode durability) (*Tx, error) {
 		<-db.writerTurn
 		return nil, err
 	}
-	return &Tx{db: db, ctx: ctx, conn: db.writes, end: func(commit bool) (err error) {
+	tx := &Tx{db: db, ctx: ctx, conn: db.writes, end: func(commit bool) (err error) {
 		defer func() { <-db.writerTurn }()
 		if commit {
 			if _, err = db.writes.ExecContext(ctx, "COMMIT"); err == nil {
-				return nil
+				return db.checkFiles() // a commit to a deleted file succeeds
 			}
 		}
 		// This fails, harmlessly, when SQLite has rolled back by itself.
 		_, _ = db.writes.ExecContext(ctx, "ROLLBACK")
 		return err
-	}}, nil
+	}}
+	if err := tx.identifySQLite(); err != nil {
+		tx.rollback()
+		return nil, err
+	}
+	return tx, nil
 }
 
 func (db *DB) beginPostgres(ctx context.Context, mode durability) (*Tx, error) {
@@ -133,11 +131,7 @@ func (db *DB) beginOn(ctx context.Context, on beginner, mode durability) (*Tx, e
 		}
 		return sqlTx.Rollback()
 	}}
-	settings := txSettings
-	if mode == unflushed {
-		settings += ", set_config('synchronous_commit', 'off', true)"
-	}
-	if _, err := sqlTx.ExecContext(ctx, settings, applicationPrefix+db.Node()); err != nil {
+	if err := tx.identifyPostgres(mode); err != nil {
 		tx.rollback()
 		return nil, err
 	}
@@ -183,7 +177,7 @@ func (t *Tx) commit() error {
 		return err
 	}
 	if t.wakes && t.db.postgres {
-		if _, err := t.exec("NOTIFY " + Channel); err != nil {
+		if _, err := t.exec("NOTIFY " + channel); err != nil {
 			return err
 		}
 	}
@@ -197,7 +191,10 @@ func (t *Tx) commit() error {
 		return fmt.Errorf("commit: %w", err)
 	}
 	for n, id := range t.newNames {
-		t.db.names.Store(n, id)
+		t.era.names.Store(n, id)
+	}
+	if t.state != nil {
+		t.db.sawCounters(t.era, t.state.counters)
 	}
 	for _, fn := range t.after {
 		fn()

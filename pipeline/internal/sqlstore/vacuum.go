@@ -11,10 +11,12 @@ func (db *DB) Vacuum(ctx context.Context) error {
 	if !db.postgres {
 		return nil
 	}
-	tables, err := Get(ctx, db, func(t *Tx) ([]string, error) {
-		return all(t, column[string], `SELECT relid::regclass::text FROM pg_stat_user_tables
+	var tables []string
+	err := db.Read(ctx, func(t *Tx) (err error) {
+		tables, err = all(t, column[string], `SELECT relid::regclass::text FROM pg_stat_user_tables
 			WHERE current_setting('autovacuum') = 'off' AND schemaname = current_schema() AND starts_with(relname, 'xrn_')
 			AND n_dead_tup > 50 + n_live_tup / 5`)
+		return err
 	})
 	if err != nil {
 		return err

@@ -33,10 +33,10 @@ var (
 // Vault seals and opens values. The zero value stores them as they are.
 type Vault struct{ aead cipher.AEAD }
 
-// Unlock returns the vault for a passphrase, which may be empty, given the check
+// unlock returns the vault for a passphrase, which may be empty, given the check
 // value that the database holds, which may be too. It also returns the check
 // value that the database should hold.
-func Unlock(passphrase string, check []byte) (Vault, []byte, error) {
+func unlock(passphrase string, check []byte) (Vault, []byte, error) {
 	salt := make([]byte, saltSize)
 	switch {
 	case passphrase == "" && len(check) == 0:
@@ -64,24 +64,24 @@ func Unlock(passphrase string, check []byte) (Vault, []byte, error) {
 	}
 	v := Vault{aead}
 	if len(check) == 0 {
-		return v, append(salt, v.Seal(checkOwner, nil)...), nil
+		return v, append(salt, v.seal(checkOwner, nil)...), nil
 	}
-	if _, err := v.Open(checkOwner, check[saltSize:]); err != nil {
+	if _, err := v.open(checkOwner, check[saltSize:]); err != nil {
 		return Vault{}, nil, errWrongKey
 	}
 	return v, check, nil
 }
 
-// Seal returns the stored form of a value, which opens only for the same owner.
-func (v Vault) Seal(owner string, value []byte) []byte {
+// seal returns the stored form of a value, which opens only for the same owner.
+func (v Vault) seal(owner string, value []byte) []byte {
 	if v.aead == nil {
 		return append([]byte{plain}, value...)
 	}
 	return v.aead.Seal([]byte{encrypted}, nil, value, []byte(owner))
 }
 
-// Open is the reverse of Seal.
-func (v Vault) Open(owner string, stored []byte) ([]byte, error) {
+// open is the reverse of seal.
+func (v Vault) open(owner string, stored []byte) ([]byte, error) {
 	switch {
 	case len(stored) == 0 || stored[0] > encrypted:
 		return nil, errDamaged
@@ -95,13 +95,4 @@ func (v Vault) Open(owner string, stored []byte) ([]byte, error) {
 		return nil, errDamaged
 	}
 	return value, nil
-}
-
-// Upgrade encrypts a value that was stored before there was a key. It returns
-// nil if there is nothing to do.
-func (v Vault) Upgrade(owner string, stored []byte) []byte {
-	if v.aead == nil || len(stored) == 0 || stored[0] != plain {
-		return nil
-	}
-	return v.Seal(owner, stored[1:])
 }

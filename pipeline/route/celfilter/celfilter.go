@@ -11,17 +11,17 @@
 //	event_type == "payment.xrp" && decimal(payload.amount) >= decimal("1000000")
 //
 // An expression that fails on an event, as by naming a field that the payload
-// lacks, or that runs over its cost limit, does not match it.
+// lacks, or that runs over its cost limit, does not match it. Cost is counted,
+// not timed, so an expression and an event always give the same result.
 package celfilter
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
+	"unicode/utf8"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
@@ -31,22 +31,17 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-// costLimit is about a millisecond of evaluation. Filters run while routing
-// holds the database, so one tenant's must not be able to slow the others.
-const costLimit = 10_000
+const (
+	maxExpression = 4 << 10
+	maxMessage    = 300
+)
 
-// New returns the compiler.
+// New returns the compiler, which is a [pipeline.FilterChecker] too.
 func New() pipeline.FilterCompiler { return &compiler{env: sync.OnceValues(newEnv)} }
 
 type compiler struct {
-	env func() (*cel.Env, error)
-	// last spares parsing an event again for each of many filters.
-	last atomic.Pointer[parsedPayload]
-}
-
-type parsedPayload struct {
-	source []byte
-	value  ref.Val
+	env      func() (*cel.Env, error)
+	payloads payloads
 }
 
 func newEnv() (*cel.Env, error) {
@@ -59,31 +54,30 @@ func newEnv() (*cel.Env, error) {
 		cel.Variable("webhook_id", cel.StringType),
 		cel.Variable("payload", cel.MapType(cel.StringType, cel.DynType)),
 		cel.CrossTypeNumericComparisons(true),
-		cel.ExtendedValidations(),
+		// CEL's validator of patterns is left out: it compiles them at any cost.
+		cel.ASTValidators(refusals{}, cel.ValidateDurationLiterals(), cel.ValidateTimestampLiterals(), cel.ValidateHomogeneousAggregateLiterals()),
 	)...)
 }
 
-func (c *compiler) Compile(expression string) (pipeline.Filter, error) {
-	env, err := c.env()
+func (c *compiler) Compile(expression string) (_ pipeline.Filter, err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("the expression cannot be compiled: %v", r)
+		}
+		err = brief(err)
+	}()
+	env, checked, err := c.typeCheck(expression)
 	if err != nil {
 		return nil, err
 	}
-	ast, issues := env.Compile(expression)
-	if issues.Err() != nil {
-		first := issues.Errors()[0]
-		return nil, fmt.Errorf("line %d, column %d: %s", first.Location.Line(), first.Location.Column()+1, first.Message)
-	}
-	if out := ast.OutputType(); out != cel.BoolType && out != cel.DynType {
-		return nil, fmt.Errorf("the expression must be true or false, but it is of type %s", out)
-	}
-	program, err := env.Program(ast, cel.CostLimit(costLimit), cel.EvalOptions(cel.OptOptimize))
+	program, baseCost, err := meteredProgram(env, checked)
 	if err != nil {
 		return nil, err
 	}
 	return func(e pipeline.Event, subscriptionID string) (bool, error) {
-		out, _, err := program.Eval(&envelope{c, e, subscriptionID})
+		out, _, err := program.Eval(&envelope{payloads: &c.payloads, event: e, subscriptionID: subscriptionID, meter: meter{baseCost}})
 		if err != nil {
-			return false, err
+			return false, brief(err)
 		}
 		matched, ok := out.(types.Bool)
 		if !ok {
@@ -93,12 +87,53 @@ func (c *compiler) Compile(expression string) (pipeline.Filter, error) {
 	}, nil
 }
 
-// envelope resolves variables as they are asked for, so that an expression that
-// does not look at the payload does not pay for parsing it.
+func (c *compiler) typeCheck(expression string) (*cel.Env, *cel.Ast, error) {
+	switch {
+	case len(expression) > maxExpression:
+		return nil, nil, fmt.Errorf("the expression is %d bytes long, and the limit is %d", len(expression), maxExpression)
+	case !utf8.ValidString(expression):
+		return nil, nil, errors.New("the expression is not valid UTF-8")
+	}
+	env, err := c.env()
+	if err != nil {
+		return nil, nil, err
+	}
+	tree, issues := env.Parse(expression)
+	if issues.Err() == nil {
+		if err := limitTypes(tree.NativeRep().Expr()); err != nil {
+			return nil, nil, err
+		}
+		tree, issues = env.Check(tree)
+	}
+	if len(issues.Errors()) > 0 {
+		first := issues.Errors()[0]
+		if first.Location.Line() < 1 { // a limit of the parser's, which has no place
+			return nil, nil, errors.New(first.Message)
+		}
+		return nil, nil, fmt.Errorf("line %d, column %d: %s", first.Location.Line(), first.Location.Column()+1, first.Message)
+	}
+	if out := tree.OutputType(); out != cel.BoolType && out != cel.DynType {
+		return nil, nil, fmt.Errorf("the expression must be true or false, but it is of type %s", out)
+	}
+	return env, tree, nil
+}
+
+// brief cuts an error that quotes a long value, since errors are logged and stored.
+func brief(err error) error {
+	if err == nil || len(err.Error()) <= maxMessage {
+		return err
+	}
+	return errors.New(strings.ToValidUTF8(err.Error()[:maxMessage], "") + "…")
+}
+
+// envelope is one evaluation. It resolves variables as they are asked for, so
+// that an expression that does not look at the payload does not wait for parsing it.
 type envelope struct {
-	compiler       *compiler
+	payloads       *payloads
 	event          pipeline.Event
 	subscriptionID string
+	payload        ref.Val
+	meter          meter
 }
 
 func (*envelope) Parent() interpreter.Activation { return nil }
@@ -118,55 +153,12 @@ func (v *envelope) ResolveName(name string) (any, bool) {
 	case "webhook_id":
 		return v.subscriptionID, true
 	case "payload":
-		return v.compiler.parse(e.Payload), true
+		if v.payload == nil {
+			v.payload = v.payloads.parse(e.Payload)
+		}
+		return v.payload, true
+	case meterVariable:
+		return &v.meter, true
 	}
 	return nil, false
-}
-
-func (c *compiler) parse(payload []byte) ref.Val {
-	if last := c.last.Load(); last != nil && bytes.Equal(last.source, payload) {
-		return last.value
-	}
-	decoder := json.NewDecoder(bytes.NewReader(payload))
-	decoder.UseNumber()
-	value := readValue(decoder)
-	c.last.Store(&parsedPayload{bytes.Clone(payload), value})
-	return value
-}
-
-// readValue reads one JSON value as a CEL value, with whole numbers as ints.
-func readValue(d *json.Decoder) ref.Val {
-	token, err := d.Token()
-	if err != nil {
-		return types.WrapErr(err)
-	}
-	switch t := token.(type) {
-	case json.Number:
-		if n, err := t.Int64(); err == nil {
-			return types.Int(n)
-		}
-		f, _ := t.Float64() // out of range is an infinity, which still compares
-		return types.Double(f)
-	case json.Delim:
-		var items []ref.Val
-		for d.More() {
-			item := readValue(d)
-			if types.IsError(item) {
-				return item
-			}
-			items = append(items, item)
-		}
-		if _, err := d.Token(); err != nil {
-			return types.WrapErr(err)
-		}
-		if t == '[' {
-			return types.NewRefValList(types.DefaultTypeAdapter, items)
-		}
-		fields := make(map[ref.Val]ref.Val, len(items)/2)
-		for i := 0; i+1 < len(items); i += 2 {
-			fields[items[i]] = items[i+1]
-		}
-		return types.NewRefValMap(types.DefaultTypeAdapter, fields)
-	}
-	return types.DefaultTypeAdapter.NativeToValue(token)
 }

@@ -41,7 +41,6 @@ func decimalFunctions() []cel.EnvOption {
 				return parseDecimal(strconv.FormatFloat(float64(v.(types.Double)), 'e', -1, 64))
 			})),
 		),
-		cel.ASTValidators(mistakes{}),
 	}
 	for _, operator := range []string{operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals} {
 		options = append(options, cel.Function(operator,

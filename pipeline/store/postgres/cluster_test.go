@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
@@ -73,18 +75,18 @@ func TestAFrozenNodeLosesItsLocksAndItsSay(t *testing.T) {
 	setUp.Stop()
 
 	// A node takes both leases, reads the delivery, and freezes inside a transaction.
-	frozen := rig.Must(sqlstore.New(t.Context(), rig.Must(postgres.URL(url).Open(t.Context()))(t), func() {}))(t)
+	frozen := rig.Must(sqlstore.New(t.Context(), rig.Must(postgres.URL(url).Open(t.Context()))(t), slog.Default(), func() {}))(t)
 	defer frozen.Close()
-	var outcome sqlstore.Outcome
-	var source sqlstore.Source
+	var outcome model.Outcome
+	var source model.Source
 	rig.Check(t, frozen.Write(t.Context(), func(tx *sqlstore.Tx) error {
-		rig.Check(t, tx.Join(sqlstore.Node{ID: "frozen", Abilities: "{}"}, 2*time.Second))
+		rig.Check(t, tx.Join(model.Node{ID: "frozen"}, 2*time.Second))
 		s := rig.Must(tx.Subscription(id))(t)
 		rig.Equal(t, "leases", fmt.Sprint(rig.Must(tx.LeaseSource("frozen"))(t), len(rig.Must(tx.LeaseSubscriptions("frozen", []int64{s.Seq}))(t))), "true 1")
 		source = rig.Must(tx.Source())(t)
-		outcome = sqlstore.Outcome{
+		outcome = model.Outcome{
 			Job: &rig.Must(tx.PendingJobs(s.Seq, 0, 1))(t)[0], Subscription: s.Seq, Revision: s.Revision, Node: "frozen",
-			Attempt: sqlstore.Attempt{Number: 1, Target: s.Target, Error: "late"}, Next: sqlstore.Failed,
+			Attempt: model.Attempt{Number: 1, Target: s.Target, Error: "late"}, Next: model.Failed,
 		}
 		return nil
 	}))
@@ -105,10 +107,10 @@ func TestAFrozenNodeLosesItsLocksAndItsSay(t *testing.T) {
 	counts := func() pipeline.Counts { return rig.Must(node.Stats(t.Context(), pipeline.StatsQuery{}))(t).Counts }
 	pipelinetest.Eventually(t, "the outcomes", func() bool { return counts() == done })
 	rig.Check(t, frozen.Write(t.Context(), func(tx *sqlstore.Tx) error {
-		rig.Must(tx.StoreOutcomes([]*sqlstore.Outcome{&outcome}, false))(t)
+		rig.Equal(t, "outcomes dropped", len(rig.Must(tx.StoreOutcomes([]*model.Outcome{&outcome}, false))(t).Dropped), 1)
 		source.LedgerIndex = rig.Must(tx.Source())(t).LedgerIndex // even if it guessed the checkpoint
-		rig.Equal(t, "moving the checkpoint is refused", errors.Is(tx.Advance(source, sqlstore.Source{LedgerIndex: 99}), sqlstore.ErrSuperseded), true)
-		rig.Equal(t, "renewing is refused", errors.Is(tx.Renew("frozen", time.Hour), sqlstore.ErrExpired), true)
+		rig.Equal(t, "moving the checkpoint is refused", errors.Is(tx.Advance(source, model.Source{Checkpoint: model.Checkpoint{LedgerIndex: 99}}), model.ErrSuperseded), true)
+		rig.Equal(t, "renewing is refused", errors.Is(tx.Renew(model.Node{ID: "frozen"}, time.Hour), model.ErrExpired), true)
 		return nil
 	}))
 	rig.Equal(t, "counts after the late outcome", counts(), done)
@@ -150,6 +152,27 @@ func TestANodeThatRejoinsTrustsNothingItRemembers(t *testing.T) {
 	})
 }
 
+func TestANodeThatIsStoppedWhileItJoinsLeavesNoMemberBehind(t *testing.T) {
+	t.Parallel()
+	url := pipelinetest.PostgresURL(t)
+	rig.Start(t, pipeline.WithStore(postgres.URL(url))).Stop()
+	db := connect(t, url)
+	count := func(query string) (n int) {
+		rig.Check(t, db.QueryRow(t.Context(), query).Scan(&n))
+		return n
+	}
+	// This makes a join's commit slow, and lets it succeed even if it is cancelled.
+	rig.Must(db.Exec(t.Context(), `CREATE FUNCTION slow() RETURNS trigger LANGUAGE plpgsql AS
+		'BEGIN PERFORM pg_sleep(0.3); RETURN NULL; EXCEPTION WHEN query_canceled THEN RETURN NULL; END';
+		CREATE CONSTRAINT TRIGGER slow AFTER INSERT ON xrn_nodes INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION slow()`))(t)
+	const sleeping = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'"
+	node := rig.Start(t, pipeline.WithStore(postgres.URL(url)))
+	pipelinetest.Eventually(t, "the join", func() bool { return count(sleeping)+count("SELECT count(*) FROM xrn_nodes") > 0 })
+	node.Stop()
+	pipelinetest.Eventually(t, "the commit", func() bool { return count(sleeping) == 0 })
+	rig.Equal(t, "members", count("SELECT count(*) FROM xrn_nodes"), 0)
+}
+
 // finite is a source with nothing to read.
 type finite struct{}
 
@@ -172,7 +195,7 @@ func TestANodeStopsAtASubscriptionThatItCannotLoad(t *testing.T) {
 	stopped := make(chan error)
 	go func() { stopped <- keyless.Run(t.Context()) }()
 	<-keyless.Started()
-	subscribe(t, rig.Start(t, pipeline.WithStore(store), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink), pipeline.WithEncryptionKey("new")))
+	subscribe(t, rig.Start(t, pipeline.WithStore(store), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink), pipeline.WithEncryptionKey("a key that is new to the others")))
 	if err := <-stopped; err == nil || !strings.Contains(err.Error(), "no encryption key is set") {
 		t.Errorf("Run gave %v", err)
 	}

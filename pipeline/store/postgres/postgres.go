@@ -12,9 +12,13 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
@@ -41,7 +45,8 @@ type Store struct {
 
 // URL returns the store at a postgres:// URL, or any connection string that
 // pgx accepts. It uses up to 10 connections, or pool_max_conns, and one more to
-// listen on.
+// listen on. It works through a pooler in transaction mode, and among several
+// hosts it chooses one that takes writes.
 func URL(url string) *Store { return &Store{url: url} }
 
 // Pool returns a store on the host's own pool, which stays open when the
@@ -51,10 +56,10 @@ func Pool(pool *pgxpool.Pool) *Store { return &Store{pool: pool} }
 
 // Open connects and migrates. The pipeline calls it.
 func (s *Store) Open(ctx context.Context) (*store.Database, error) {
-	pool, closePool := s.pool, func() {}
+	pool, closePool, ours := s.pool, func() {}, newSockets()
 	if pool == nil {
 		var err error
-		if pool, err = newPool(ctx, s.url); err != nil {
+		if pool, err = newPool(ctx, s.url, ours); err != nil {
 			return nil, err
 		}
 		closePool = pool.Close
@@ -64,12 +69,19 @@ func (s *Store) Open(ctx context.Context) (*store.Database, error) {
 		defer closePool()
 		return db.Close()
 	}
-	err := migrate.Schema{
+	schema := migrate.Schema{
 		Dialect:         goose.DialectPostgres,
 		Files:           migrations,
 		HasVersionTable: "SELECT to_regclass('" + migrate.VersionTable + "') IS NOT NULL",
 		Lock:            func() (func() error, error) { return lockMigrations(ctx, pool) },
-	}.Up(ctx, db)
+		Vacant:          func() error { return awaitVacant(ctx, db) },
+	}
+	var err error
+	if asIs := migrate.AskedOf(ctx); asIs != nil {
+		asIs.Schema = schema
+	} else if err = refuseIfMoving(ctx, db); err == nil {
+		err = schema.Up(ctx, db)
+	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open the PostgreSQL database %s: %w", pool.Config().ConnConfig.Database, err), closeAll())
 	}
@@ -77,11 +89,25 @@ func (s *Store) Open(ctx context.Context) (*store.Database, error) {
 		Dialect: store.PostgreSQL,
 		DB:      db,
 		Listen:  func(ctx context.Context, channel string, wake func()) error { return listen(ctx, pool, channel, wake) },
-		Close:   closeAll,
+		Reconnect: func() {
+			ours.hangUp()
+			pool.Reset()
+		},
+		Close: closeAll,
 	}, nil
 }
 
-func newPool(ctx context.Context, url string) (*pgxpool.Pool, error) {
+// refuseIfMoving keeps a node from waiting for the move's locks, and then sending
+// what the copy will send too.
+func refuseIfMoving(ctx context.Context, db *sql.DB) error {
+	var free bool
+	if err := db.QueryRowContext(ctx, "SELECT pg_try_advisory_xact_lock_shared("+migrate.MoveLock+")").Scan(&free); err != nil || free {
+		return err
+	}
+	return errors.New("it is part of a move that is under way")
+}
+
+func newPool(ctx context.Context, url string, ours *sockets) (*pgxpool.Pool, error) {
 	plain, err := pgx.ParseConfig(url)
 	if err != nil {
 		// pgx quotes the string, and cannot always find the password in a broken one.
@@ -97,7 +123,46 @@ func newPool(ctx context.Context, url string) (*pgxpool.Pool, error) {
 	if config.ConnConfig.ConnectTimeout == 0 {
 		config.ConnConfig.ConnectTimeout = connectTimeout
 	}
-	return pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
+	if c := config.ConnConfig; c.ValidateConnect == nil && slices.ContainsFunc(c.Fallbacks, func(f *pgconn.FallbackConfig) bool { return f.Host != c.Host || f.Port != c.Port }) {
+		c.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	config.ConnConfig.DialFunc = ours.through(config.ConnConfig.DialFunc)
+	suitPooler(config)
+	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
+	if err == nil {
+		_ = pool.Ping(ctx) // it finds a pooler; any other fault comes again
+	}
+	return pool, err
+}
+
+// suitPooler has the pool prepare no named statements once it has met a pooler,
+// whose servers' sessions are not ours from one transaction to the next.
+func suitPooler(config *pgxpool.Config) {
+	var met atomic.Bool
+	config.BeforeConnect = func(_ context.Context, c *pgx.ConnConfig) error {
+		if met.Load() && c.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+			c.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		}
+		return nil
+	}
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		if conn.Config().DefaultQueryExecMode != pgx.QueryExecModeCacheStatement {
+			return nil
+		}
+		pooled, err := isPooled(ctx, conn)
+		if pooled {
+			met.Store(true)
+			return errors.New("the address has come to lead to a pooler; connecting again")
+		}
+		return err
+	}
+}
+
+// isPooled tells a pooler by the process id that it makes up for each client.
+func isPooled(ctx context.Context, conn *pgx.Conn) (bool, error) {
+	var pid uint32
+	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeSimpleProtocol).Scan(&pid)
+	return err == nil && pid != conn.PgConn().PID(), err
 }
 
 // takeConn takes a connection out of the pool for good, so that holding it
@@ -128,12 +193,38 @@ func lockMigrations(ctx context.Context, pool *pgxpool.Pool) (func() error, erro
 	return release, nil
 }
 
+// awaitVacant waits out the leases of nodes that were killed, and fails as soon as
+// one is renewed.
+func awaitVacant(ctx context.Context, db *sql.DB) error {
+	const live = `SELECT COALESCE(max(expires_at), 0) FROM xrn_nodes
+		WHERE expires_at - extract(epoch FROM clock_timestamp()) * 1000 BETWEEN 0 AND 60000`
+	for last := int64(math.MaxInt64); ; {
+		var until int64
+		if err := db.QueryRowContext(ctx, live).Scan(&until); err != nil || until == 0 {
+			return err
+		}
+		if until > last {
+			return errors.New("a node of an earlier release is running on it, so it was left untouched: stop all of those, and start again to migrate it")
+		}
+		last = until
+		time.Sleep(100 * time.Millisecond)
+	}
+}
+
 func listen(ctx context.Context, pool *pgxpool.Pool, channel string, wake func()) error {
 	conn, release, err := takeConn(ctx, pool)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = release() }() // it is closed even if saying goodbye fails
+	// Through a pooler, the notifications would go to whichever client next had the session.
+	if pooled, err := isPooled(ctx, conn); err != nil || pooled {
+		if pooled {
+			_ = release()
+			<-ctx.Done()
+		}
+		return err
+	}
 	if _, err := conn.Exec(ctx, "LISTEN "+pgx.Identifier{channel}.Sanitize()); err != nil {
 		return err
 	}

@@ -1,8 +1,12 @@
 package postgres_test
 
 import (
+	"context"
+	"fmt"
+	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -15,7 +19,16 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// cleanUp removes what the tests share.
+var cleanUp = func() {}
+
+func TestMain(m *testing.M) {
+	rig.Crowd()
+	goleak.VerifyTestMain(m, goleak.Cleanup(func(code int) {
+		cleanUp()
+		os.Exit(code)
+	}))
+}
 
 func TestConformance(t *testing.T) {
 	pipelinetest.TestStore(t, func(t *testing.T) pipeline.Store { return postgres.URL(pipelinetest.PostgresURL(t)) })
@@ -104,4 +117,51 @@ func TestPrunedRowsAreVacuumedWhereAutovacuumIsOff(t *testing.T) {
 			WHERE relname IN ('xrn_events', 'xrn_deliveries', 'xrn_attempts') AND vacuum_count > 0`).Scan(&vacuumed))
 		return vacuumed == 3
 	})
+}
+
+func TestPublishersWaitingForAnOpenTransactionLeaveThePoolFree(t *testing.T) {
+	t.Parallel()
+	url, sink := pipelinetest.PostgresURL(t), &pipelinetest.Recorder{}
+	node := rig.Start(t, pipeline.WithStore(postgres.URL(url+"&pool_max_conns=4")), pipeline.WithSink("sink", sink), pipeline.WithCatalog(pipeline.EventType{Name: "order.paid"}),
+		pipeline.Subscribe("orders", pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"order.paid"}}}))
+	host := connect(t, url)
+	paid := func(id string) pipeline.HostEvent {
+		return pipeline.HostEvent{ID: id, Type: "order.paid", Payload: struct{}{}}
+	}
+	for round, commit := range []bool{true, false} {
+		id, tx := fmt.Sprint("contested", round), postgres.Tx{Tx: rig.Must(host.Begin(t.Context()))(t)}
+		defer func() { _ = tx.Rollback(context.Background()) }() // should the test fail
+		rig.Must(node.PublishTx(t.Context(), tx, paid(id)))(t)
+		var waiting sync.WaitGroup
+		var fresh, answered atomic.Int32
+		for range 12 {
+			waiting.Go(func() {
+				published, err := node.Publish(t.Context(), paid(id))
+				if answered.Add(1); err != nil {
+					t.Error(err)
+				} else if !published.Duplicate {
+					fresh.Add(1)
+				}
+			})
+		}
+		impatient, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+		_, err := node.Publish(impatient, paid(id))
+		cancel()
+		rig.Equal(t, "one that gave up has an error", err != nil, true)
+
+		patient, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+		defer cancel()
+		rig.Must(node.Publish(patient, paid(fmt.Sprint("other", round))))(t)
+		sink.Wait(t, 2*round+1)
+		rig.Equal(t, "answered before the transaction ended", answered.Load(), 0)
+		if commit {
+			rig.Check(t, tx.Commit(t.Context()))
+		} else {
+			rig.Check(t, tx.Rollback(t.Context()))
+		}
+		waiting.Wait()
+		rig.Equal(t, "told that they were first", int(fresh.Load()), round)
+		sink.Wait(t, 2*round+2)
+	}
+	rig.Equal(t, "received", rig.IDs(sink.Events()), "other0 contested0 other1 contested1")
 }

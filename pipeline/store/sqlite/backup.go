@@ -19,7 +19,7 @@ func (s *Store) Backup(ctx context.Context, to string) (err error) {
 	if _, err := os.Lstat(to); err == nil {
 		return errors.New("that file exists; name a new one")
 	}
-	db, _, err := connect(s.path)
+	db, _, err := connect(s.path, "deferred", &files{})
 	if err != nil {
 		return err
 	}

@@ -6,8 +6,7 @@
 // open it meanwhile to manage keys or make a backup.
 //
 // Every table's name starts with xrn_, so the file can be the host's own
-// database. The host's connections then need a busy timeout, and should begin
-// their write transactions as IMMEDIATE.
+// database. The host must then open it with [Store.Connect].
 package sqlite
 
 import (
@@ -21,7 +20,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
 	_ "modernc.org/sqlite" // the driver
 
@@ -51,28 +49,55 @@ func (s *Store) Open(ctx context.Context) (_ *store.Database, err error) {
 	if s.path == "" || s.path == ":memory:" {
 		return nil, errors.New("the store must be a file, since deliveries have to outlive the process")
 	}
-	if err := createPrivate(s.path); err != nil && !errors.Is(err, os.ErrExist) {
-		return nil, err
+	asIs := migrate.AskedOf(ctx)
+	if asIs == nil || !asIs.MustExist {
+		if err := createPrivate(s.path); err != nil && !errors.Is(err, os.ErrExist) {
+			return nil, err
+		}
 	}
-	db, path, err := connect(s.path)
+	var ours files
+	db, path, err := connect(s.path, "deferred", &ours)
 	if err != nil {
 		return nil, err
 	}
-	lock := func() (func() error, error) { return lockFile(path) }
-	err = migrate.Schema{
+	lock := func() (func() error, error) { return ours.lock(path) }
+	schema := migrate.Schema{
 		Dialect:         goose.DialectSQLite3,
 		Files:           migrations,
 		HasVersionTable: "SELECT count(*) FROM sqlite_master WHERE name = '" + migrate.VersionTable + "'",
 		Lock:            lock,
-	}.Up(ctx, db)
-	if err == nil {
+	}
+	opened := &store.Database{Dialect: store.SQLite, DB: db, Lock: lock, Check: ours.check, Close: func() error { return ours.close(db) }}
+	if asIs != nil {
+		asIs.Schema = schema
+		return opened, nil
+	}
+	if err = schema.Up(ctx, db); err == nil {
 		// Only now, because this rewrites the header of a file that is refused above.
-		_, err = db.ExecContext(ctx, "PRAGMA journal_mode = WAL")
+		_, err = db.ExecContext(ctx, "PRAGMA journal_mode = WAL; SELECT count(*) FROM xrn_state") // the read makes the side files
+	}
+	if err == nil {
+		err = ours.note(path, path+"-wal", path+"-shm")
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &store.Database{Dialect: store.SQLite, DB: db, Lock: lock, Close: db.Close}, nil
+	return opened, nil
+}
+
+// Connect opens the file for the host's own tables, and for the transactions that
+// it gives to PublishTx. They begin as IMMEDIATE, and wait up to 10 seconds for
+// the pipeline's. The host closes it.
+//
+// Never open the file through another copy of SQLite in the same process, such as
+// mattn/go-sqlite3: the two cannot see each other's locks, and corrupt it.
+func (s *Store) Connect(ctx context.Context) (*sql.DB, error) {
+	opened, err := s.Open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	db, _, err := connect(s.path, "immediate", &files{})
+	return db, errors.Join(err, opened.Close())
 }
 
 // createPrivate makes an empty file that only its owner can read: it will hold
@@ -87,7 +112,7 @@ func createPrivate(path string) error {
 
 // connect opens an existing file. It also returns the file's real path, which
 // is the same through every symbolic link to it.
-func connect(path string) (*sql.DB, string, error) {
+func connect(path, begin string, ours *files) (*sql.DB, string, error) {
 	path, err := filepath.Abs(path)
 	if err == nil {
 		path, err = filepath.EvalSymlinks(path)
@@ -98,30 +123,20 @@ func connect(path string) (*sql.DB, string, error) {
 	dsn := url.URL{
 		Scheme: "file",
 		Path:   "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
-		RawQuery: url.Values{"_pragma": {
+		RawQuery: url.Values{"_txlock": {begin}, "_pragma": {
 			"busy_timeout(10000)",
 			"synchronous(FULL)",
 			"cache_size(-500)", // a reader's cache is emptied by every commit anyway
 			"fullfsync(ON)",    // on macOS a plain fsync stops at the drive's cache
 		}}.Encode(),
 	}
-	db, err := sql.Open("sqlite", dsn.String())
+	registered, err := sql.Open("sqlite", "") // only for its driver, which has the host's functions
 	if err != nil {
 		return nil, "", err
 	}
+	defer registered.Close()
+	db := sql.OpenDB(connector{registered.Driver(), dsn.String(), ours})
 	db.SetMaxOpenConns(connections)
 	db.SetMaxIdleConns(connections)
 	return db, path, nil
-}
-
-func lockFile(path string) (unlock func() error, err error) {
-	lock := flock.New(path + ".lock")
-	locked, err := lock.TryLock()
-	if err != nil {
-		return nil, fmt.Errorf("lock %s: %w", lock.Path(), err)
-	}
-	if !locked {
-		return nil, fmt.Errorf("another process is already running a pipeline on %s: stop it first, or use PostgreSQL to run several nodes", path)
-	}
-	return lock.Unlock, nil
 }

@@ -16,7 +16,10 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	rig.Crowd()
+	goleak.VerifyTestMain(m)
+}
 
 func TestConformance(t *testing.T) {
 	pipelinetest.TestStore(t, func(t *testing.T) pipeline.Store { return sqlite.File(filepath.Join(t.TempDir(), "odd name?#%.db")) })
