@@ -10,9 +10,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// openText returns the input as UTF-8. It goes by content, not by name, since
-// standard input has none. A byte-order mark is left for the splitter.
-func openText(r io.Reader) (io.Reader, error) {
+// OpenText returns as UTF-8 what may be gzipped or in UTF-16. It goes by content,
+// since standard input has no name. A byte-order mark stays.
+func OpenText(r io.Reader) (io.Reader, error) {
 	input, start, err := peek(r)
 	if err == nil && start == [2]byte{0x1f, 0x8b} {
 		var unzipped *gzip.Reader

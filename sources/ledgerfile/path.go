@@ -14,13 +14,18 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-// ScanPath is [Scan] for a file, or for a folder and those below it.
+// ScanPath is [Scanner.ScanPath] with no warnings.
+func ScanPath(path, network string) iter.Seq2[pipeline.Batch, error] {
+	return Scanner{Network: network}.ScanPath(path)
+}
+
+// ScanPath is [Scanner.Scan] for a file, or for a folder and those below it.
 //
 // A folder's files are read by name, with numbers in order of size: 9.json
 // before 10.json. Hidden files are left out, and so are those that neither are
 // named .json, .jsonl, .ndjson or .gz nor start with a JSON object. After an
 // error in one file the scan goes on for a caller who does.
-func ScanPath(path, network string) iter.Seq2[pipeline.Batch, error] {
+func (s Scanner) ScanPath(path string) iter.Seq2[pipeline.Batch, error] {
 	return func(yield func(pipeline.Batch, error) bool) {
 		for file, err := range filesAt(path) {
 			if err != nil {
@@ -29,7 +34,7 @@ func ScanPath(path, network string) iter.Seq2[pipeline.Batch, error] {
 				}
 				continue
 			}
-			for batch, err := range scanFile(context.Background(), file, network) {
+			for batch, err := range s.scanFile(context.Background(), file) {
 				if !yield(batch, err) {
 					return
 				}
@@ -38,7 +43,7 @@ func ScanPath(path, network string) iter.Seq2[pipeline.Batch, error] {
 	}
 }
 
-func scanFile(ctx context.Context, path, network string) iter.Seq2[pipeline.Batch, error] {
+func (s Scanner) scanFile(ctx context.Context, path string) iter.Seq2[pipeline.Batch, error] {
 	return func(yield func(pipeline.Batch, error) bool) {
 		file, err := os.Open(path)
 		if err != nil {
@@ -52,7 +57,7 @@ func scanFile(ctx context.Context, path, network string) iter.Seq2[pipeline.Batc
 		}
 		// Closing is what ends a read that waits on a pipe.
 		defer context.AfterFunc(ctx, func() { _ = file.Close() })()
-		Scan(file, path, network)(yield)
+		s.Scan(file, path)(yield)
 	}
 }
 
@@ -110,7 +115,7 @@ func startsWithObject(path string) bool {
 		return true
 	}
 	defer file.Close()
-	text, err := openText(file)
+	text, err := OpenText(file)
 	return err != nil || newSplitter(text).skipToObject() == nil
 }
 

@@ -3,6 +3,7 @@ package ledgerfile
 import (
 	"cmp"
 	"context"
+	"log/slog"
 	"os"
 	"slices"
 	"sync"
@@ -22,6 +23,8 @@ const (
 type Source struct {
 	network string
 	paths   []string
+	log     *slog.Logger
+	binary  bool
 }
 
 // New returns a source that reads the files and folders in order, as
@@ -29,6 +32,15 @@ type Source struct {
 func New(network string, paths ...string) *Source {
 	return &Source{network: cmp.Or(network, defaultNetwork), paths: slices.Clone(paths)}
 }
+
+// WithLogger returns a source that gives the warnings of a [Scanner] to this
+// logger, and not to the default one.
+func (s *Source) WithLogger(log *slog.Logger) *Source {
+	return &Source{s.network, s.paths, log, s.binary}
+}
+
+// BinaryOnly returns a source that reads as a [Scanner] with that field does.
+func (s *Source) BinaryOnly() *Source { return &Source{s.network, s.paths, s.log, true} }
 
 // Network returns the network that the files are said to come from.
 func (s *Source) Network() string { return s.network }
@@ -88,7 +100,10 @@ func (s *Source) gatherFile(ctx context.Context, file string, pending *group, gr
 	if pipe {
 		pending.send(ctx, groups)
 	}
-	for batch, err := range scanFile(ctx, file, s.network) {
+	scanner := Scanner{Network: s.network, BinaryOnly: s.binary, Warn: func(warning string) {
+		cmp.Or(s.log, slog.Default()).WarnContext(ctx, "a ledger file may be incomplete", "warning", warning)
+	}}
+	for batch, err := range scanner.scanFile(ctx, file) {
 		if err = cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}

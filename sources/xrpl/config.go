@@ -21,6 +21,16 @@ type Config struct {
 	// FromLedger is where reading starts when there is no checkpoint. A future
 	// ledger is waited for. The default is the newest validated one.
 	FromLedger uint64
+	// Follow is which ledgers a pipeline reads. The default is [FollowLedgers].
+	Follow Follow
+	// Verify is what a ledger must pass before it is used. The default is [VerifyAuto].
+	Verify Verify
+	// ValidatorLists are the http(s) URLs or files of the lists by which
+	// [VerifyQuorum] counts. They replace the sites of the network's publishers.
+	ValidatorLists []string
+	// ValidatorListKeys are the publishers, in hex, whose lists are trusted. They
+	// replace the network's own.
+	ValidatorListKeys []string
 	// Logger defaults to [slog.Default].
 	Logger *slog.Logger
 
@@ -28,6 +38,7 @@ type Config struct {
 	// asked for its newest. The default is 1 second.
 	PollInterval time.Duration
 	// QuietAfter is how long a stream may be silent before the server is asked.
+	// Watched accounts are asked about a little more often than that.
 	// The default is 10 seconds.
 	QuietAfter time.Duration
 	// RequestTimeout is how long a server may take to answer. A large reply has
@@ -40,6 +51,38 @@ type Config struct {
 	// source reports that it is stuck. The default is 10 seconds.
 	StuckAfter time.Duration
 }
+
+// Follow is a choice of which ledgers to read.
+type Follow string
+
+// The choices.
+const (
+	FollowLedgers  Follow = "ledgers"  // every ledger
+	FollowAccounts Follow = "accounts" // those in which a watched account appears; see [Source.ReadAccounts]
+)
+
+// Verify is a choice of how closely to check ledgers. Events and their ids are
+// the same under each.
+type Verify string
+
+// The choices.
+const (
+	// VerifyAuto is VerifyHashes, but reads JSON from a server that has no binary
+	// and has never been caught altering a ledger.
+	VerifyAuto Verify = "auto"
+	// VerifyHashes recomputes each ledger's hash from its transactions and header.
+	VerifyHashes Verify = "hashes"
+	// VerifyQuorum also needs 80% of the listed validators to have signed that
+	// hash, or the hash of a descendant. One server must be ws(s).
+	VerifyQuorum Verify = "quorum"
+)
+
+// refreshEvery is how long validator lists and a server's refusal of binary
+// stand before they are asked about again: five minutes, by default.
+func (c *Config) refreshEvery() time.Duration { return 30 * min(c.MaxBackoff, 24*time.Hour) }
+
+// searchEvery is how often the watched accounts are asked about.
+func (c *Config) searchEvery() time.Duration { return c.QuietAfter * 9 / 10 }
 
 func (c *Config) defaultTimings() error {
 	for _, timing := range []struct {

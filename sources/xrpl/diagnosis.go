@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/rpc"
 )
 
 // diagnosis is how a session is doing. The advice is for the live reader only.
@@ -36,12 +37,20 @@ func (s *session) diagnose() diagnosis {
 		d.problem = fmt.Sprintf("the hash chain is broken: ledger %d does not continue the ledgers read so far (%s)", s.next, s.describeServers())
 		d.advice = fmt.Sprintf("Check that the servers are on %s. If that network has been reset, start with a new database, "+
 			"or run `xrnotifyd cursor set %d` to go on with the new chain", s.network.name, s.next-1)
+	case best != nil && s.next == 0: // no ledger has had a quorum yet
 	case best != nil:
 		s.diagnoseBehind(&d, best)
 	case !slices.ContainsFunc(s.links, func(l *link) bool { return !errors.As(l.err, new(unfit)) }):
 		d.state, d.problem = pipeline.SourceStuck, "every server is refused ("+s.describeServers()+")"
+	case !slices.ContainsFunc(s.links, func(l *link) bool { return !l.resting() }):
+		d.problem, d.advice = "no server is usable ("+s.describeServers()+")", adviceOnLimits
 	default:
 		d.problem, d.advice = "no server is usable ("+s.describeServers()+")", "Check the URLs and the connection; the source keeps trying"
+	}
+	s.diagnoseQuorum(&d)
+	// Another server may have supplied the ledger at once, and nobody would see why.
+	if d.problem == "" && s.reporter != nil && s.lie != "" && time.Since(s.liedAt) < 6*s.config.MaxBackoff {
+		d.problem, d.advice = s.lie, "Nothing of it was used; replace that server if this happens again"
 	}
 	return d
 }
@@ -49,31 +58,60 @@ func (s *session) diagnose() diagnosis {
 // diagnoseReading is for when a server has got at least as far as the source.
 func (s *session) diagnoseReading(d *diagnosis, best *link) {
 	d.state = pipeline.SourceFollowing
-	if best.tip.index+s.unstored > s.next {
+	slack := uint64(0)
+	if s.search != nil {
+		slack = usualSample // ledgers pile up between searches
+	}
+	if best.tip.index+s.unstored > s.next+slack {
 		d.state = pipeline.SourceCatchingUp
 	}
-	slots := s.window.slots
-	if len(slots) == 0 || slots[0].failures == nil || slots[0].index > best.tip.index {
-		if d.state == pipeline.SourceFollowing && len(slots) == 0 && time.Since(best.advancedAt) > 6*s.config.QuietAfter {
+	due := s.due()
+	if due == nil || due.failures == nil || due.index > best.tip.index {
+		overdue := slices.IndexFunc(s.late, func(l *slot) bool {
+			l = l.needed()
+			return l.failures != nil && time.Since(l.failingSince) >= s.config.StuckAfter
+		})
+		switch {
+		case best.resting() && s.pick(min(s.next, best.tip.index), nil, true) == nil:
+			d.problem, d.advice = "waiting as the servers ask ("+s.describeServers()+")", adviceOnLimits
+		case overdue >= 0:
+			d.problem = fmt.Sprintf("ledger %d was left out of account_tx, and no server supplies it now (%s)",
+				s.late[overdue].index, s.describe(s.late[overdue].needed()))
+			d.advice = "Add a server with full history; newer ledgers are read meanwhile"
+		case d.state == pipeline.SourceFollowing && due == nil && time.Since(best.advancedAt) > 6*s.config.QuietAfter:
 			d.problem = fmt.Sprintf("no server has had a new ledger since %s (%s)", best.advancedAt.UTC().Format(time.RFC3339), s.describeServers())
 			d.advice = "If the network itself has not halted, add another server"
 		}
 		return
 	}
 
-	due := slots[0]
 	d.ledger = due.index
 	mayHaveIt := func(l *link) bool {
-		return l.conn != nil && l.tip.index >= due.index && !lacks(due.failures[l])
+		return l.resting() || l.conn != nil && l.tip.index >= due.index && !declines(due.failures[l])
 	}
-	if time.Since(due.failingSince) < s.config.StuckAfter || slices.ContainsFunc(s.links, mayHaveIt) {
+	hasNotDenied := func(l *link) bool {
+		kind, _ := rpc.Inspect(due.failures[l])
+		return kind != rpc.Lacking && !errors.As(l.err, new(unfit))
+	}
+	switch {
+	case time.Since(due.failingSince) < s.config.StuckAfter || slices.ContainsFunc(s.links, mayHaveIt):
 		d.state, d.problem = pipeline.SourceCatchingUp, fmt.Sprintf("trying again for ledger %d (%s)", due.index, s.describeServers())
-		return
+	case due.proves != 0:
+		d.state = pipeline.SourceStuck
+		d.problem = fmt.Sprintf("ledger %d cannot be proved, because no server supplies the header of ledger %d (%s)", due.proves, due.index, s.describeServers())
+		d.advice = "The source keeps trying; add a server with full history"
+	case slices.ContainsFunc(s.links, hasNotDenied):
+		// The ledger may well come yet, so nobody is told to give it up.
+		d.state, d.problem = pipeline.SourceStuck, fmt.Sprintf("no server supplies ledger %d (%s)", due.index, s.describeServers())
+		d.advice = "The source keeps trying; if this lasts, add another server"
+	default:
+		d.state, d.problem = pipeline.SourceStuck, fmt.Sprintf("no server has ledger %d (%s)", due.index, s.describeServers())
+		d.advice = fmt.Sprintf("Add a server with full history, or skip the ledger and lose its events with `xrnotifyd cursor set %d` "+
+			"(the number is the last ledger to count as done)", max(due.index, s.next-1))
 	}
-	d.state, d.problem = pipeline.SourceStuck, fmt.Sprintf("no server has ledger %d (%s)", due.index, s.describeServers())
-	d.advice = fmt.Sprintf("Add a server with full history, or skip the ledger and lose its events with `xrnotifyd cursor set %d` "+
-		"(the number is the last ledger to count as done)", max(due.index, s.next-1))
 }
+
+const adviceOnLimits = "Reading goes on by itself; if this happens often, add a server with higher limits"
 
 // diagnoseBehind is for when every server's newest ledger is older than the
 // last one read.
@@ -97,11 +135,29 @@ func (s *session) diagnoseBehind(d *diagnosis, best *link) {
 	}
 }
 
+// due returns what reading waits for: a header that proves the first slot of the
+// window, that slot, one that stands for a failing search, or nil.
+func (s *session) due() *slot {
+	switch {
+	case len(s.walk.headers) > 0:
+		return s.walk.headers[0]
+	case len(s.window.slots) > 0 && s.window.slots[0].got != nil:
+		return &slot{index: s.window.slots[0].index} // its failures are over
+	case len(s.window.slots) > 0:
+		return s.window.slots[0]
+	case s.search != nil && s.search.failures != nil:
+		return &slot{index: s.next, attempts: s.search.attempts}
+	}
+	return nil
+}
+
 // describeServers says of each server why it does not supply the due ledger.
-func (s *session) describeServers() string {
+func (s *session) describeServers() string { return s.describe(s.due()) }
+
+func (s *session) describe(due *slot) string {
 	var failures map[*link]error
-	if len(s.window.slots) > 0 {
-		failures = s.window.slots[0].failures
+	if due != nil {
+		failures = due.failures
 	}
 	var lines []string
 	for _, l := range s.links {
@@ -119,6 +175,12 @@ func (s *session) describeServers() string {
 			line = "it has no validated ledger"
 		default:
 			line = fmt.Sprintf("its newest ledger is %d", l.tip.index)
+		}
+		if l.conn != nil && l.noValidations != nil {
+			line += fmt.Sprintf(", and asked for validations, %v", l.noValidations)
+		}
+		if r, resting := l.throttle.resting(); resting {
+			line += ", and " + r.String()
 		}
 		lines = append(lines, l.String()+": "+line)
 	}

@@ -9,7 +9,11 @@
 // ledger that no server has stops it at that ledger until one does, or until an
 // operator moves the checkpoint.
 //
-// The source trusts its servers: it checks that their answers fit together, not
-// the validators' signatures. It has been tested on recorded ledgers and on the
-// simulated server in package xrpltest, not against the public network.
+// With [FollowAccounts] it reads only the ledgers in which a watched account
+// appears, and [Source.ReadHistory] does the same for a wallet's past.
+//
+// [Config].Verify says how far servers are trusted. By default a ledger's hashes
+// are recomputed; under [VerifyQuorum] the validators must have signed it too.
+// The source has been tested on recorded ledgers and on the simulated server in
+// package xrpltest, not against the public network.
 package xrpl

@@ -14,6 +14,7 @@ import (
 // survives spoils the answers for one ledger in the middle of a catch-up, and
 // requires the whole chain all the same, after the given number of requests.
 func survives(t *testing.T, requests int, faults ...xrpltest.Fault) {
+	t.Parallel()
 	onEverySetup(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:12]...)
 		server.Fail(chain[5].Index(), faults...)
@@ -106,7 +107,7 @@ func TestFillsInWhatAnnouncementsSkip(t *testing.T) {
 }
 
 func TestRefusesALedgerShorterThanItsTxnCount(t *testing.T) {
-	server := serve(t, xrpltest.ServerConfig{}, chain[0])
+	server := serve(t, xrpltest.ServerConfig{JSONOnly: true}, chain[0])
 	server.Fail(chain[1].Index(), xrpltest.MissingLast)
 	config := brisk(server.URL())
 	config.QuietAfter = never
@@ -120,7 +121,7 @@ func TestRefusesALedgerShorterThanItsTxnCount(t *testing.T) {
 }
 
 func TestEmitsTheRestOfALedgerWhenTxnCountComesLate(t *testing.T) {
-	server := serve(t, xrpltest.ServerConfig{}, chain[:3]...)
+	server := serve(t, xrpltest.ServerConfig{JSONOnly: true}, chain[:3]...)
 	server.Fail(chain[1].Index(), xrpltest.MissingLast, xrpltest.MissingLast)
 	r := read(t, brisk(server.URL()), checkpointAt(chain[0]))
 	pipelinetest.Eventually(t, "the short ledger and the next", func() bool { return len(r.batches()) == 2 })

@@ -2,9 +2,12 @@ package xrpl_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -57,9 +60,11 @@ func (s setup) url(server *xrpltest.Server) string {
 var servers = map[string]xrpltest.ServerConfig{
 	"rippled-v2": {},
 	"rippled-v1": {OnlyV1: true},
+	"json-v2":    {JSONOnly: true},
 	"clio-v2":    {Clio: true},
 	"clio-v1":    {Clio: true, OnlyV1: true},
 	"terse":      {Terse: true},
+	"terse-json": {Terse: true, JSONOnly: true},
 }
 
 func onEverySetup(t *testing.T, test func(*testing.T, setup)) {
@@ -105,15 +110,34 @@ type reader struct {
 	emits    [][]pipeline.Batch
 	statuses []pipeline.SourceStatus
 	log      bytes.Buffer
+	stored   state
+}
+
+// state is what a database keeps for a source.
+type state struct {
+	checkpoint pipeline.Checkpoint
+	notes      map[string][]byte
 }
 
 func read(t testing.TB, config xrpl.Config, after pipeline.Checkpoint) *reader {
-	r := &reader{t: t}
+	return follow(t, config, state{checkpoint: after}, nil)
+}
+
+// follow runs ReadAccounts, or Read if accounts is nil.
+func follow(t testing.TB, config xrpl.Config, from state, accounts []string) *reader {
+	r := &reader{t: t, stored: state{from.checkpoint, map[string][]byte{}}}
+	maps.Copy(r.stored.notes, from.notes)
 	config.Logger = slog.New(slog.NewTextHandler(r, nil))
 	r.source = newSource(t, config)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- r.source.Read(ctx, after, r) }()
+	go func() {
+		if accounts == nil {
+			done <- r.source.Read(ctx, from.checkpoint, r)
+		} else {
+			done <- r.source.ReadAccounts(ctx, accounts, from.checkpoint, r)
+		}
+	}()
 	r.stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-done; !errors.Is(err, context.Canceled) {
@@ -132,8 +156,42 @@ func (r *reader) Emit(_ context.Context, batches ...pipeline.Batch) error {
 	defer r.gate.Unlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.emits = append(r.emits, batches)
+	if b := batches[0]; len(batches) > 1 || b.Checkpoint.LedgerIndex != 0 || b.Records != nil { // and not just notes
+		r.emits = append(r.emits, batches)
+	}
+	for _, b := range batches {
+		if index := b.Checkpoint.LedgerIndex; index != 0 && index <= r.stored.checkpoint.LedgerIndex {
+			r.t.Errorf("the checkpoint went from %d to %d", r.stored.checkpoint.LedgerIndex, index)
+		}
+		r.stored.checkpoint = cmp.Or(b.Checkpoint, r.stored.checkpoint)
+		maps.Copy(r.stored.notes, b.Notes)
+	}
 	return nil
+}
+
+func (r *reader) Note(_ context.Context, key string) ([]byte, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.stored.notes[key], nil
+}
+
+func (r *reader) checkpoint() pipeline.Checkpoint {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.stored.checkpoint
+}
+
+// reach waits until the checkpoint is at a ledger, hash and all.
+func (r *reader) reach(l xrpltest.Ledger) *reader {
+	r.t.Helper()
+	r.await(fmt.Sprint("the checkpoint to be at ", l.Index()), func() bool { return r.checkpoint() == checkpointAt(l) })
+	return r
+}
+
+// end stops the reader, and returns what it has stored.
+func (r *reader) end() state {
+	r.stop()
+	return r.stored
 }
 
 func (r *reader) Report(status pipeline.SourceStatus) {
@@ -213,4 +271,9 @@ func idsOf(b pipeline.Batch) []string {
 func awaitRequests(t testing.TB, server *xrpltest.Server, l xrpltest.Ledger, n int) {
 	t.Helper()
 	pipelinetest.Eventually(t, "requests for a ledger", func() bool { return server.Requests(l.Index()) >= n })
+}
+
+func (r *reader) await(what string, done func() bool) {
+	r.t.Helper()
+	pipelinetest.Eventually(r.t, what, done)
 }

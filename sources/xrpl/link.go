@@ -2,6 +2,7 @@ package xrpl
 
 import (
 	"cmp"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -26,16 +27,28 @@ type link struct {
 	history string
 	// advancedAt is when the tip last rose, announcedAt when the stream raised it.
 	advancedAt, announcedAt time.Time
+	// servedAt is when it last supplied a ledger.
+	servedAt time.Time
+	// wakesAt is the end of the last rest for which a timer has been set.
+	wakesAt time.Time
 	// failedAt is when the server last failed to supply a ledger.
 	failedAt time.Time
 	// forkedAt is since when its ledgers have not continued the chain.
 	forkedAt time.Time
+	// anchored is set once this connection has passed checkAnchor.
+	anchored bool
+	// header is the newest that the server was asked for.
+	header *fetched
+	// noValidations is why the server relays none, if it was asked to.
+	noValidations error
+	// manifestsKnown is set while it need not be asked for them. It needs no lock.
+	manifestsKnown atomic.Bool
 
 	// doubt asks the watcher to check on the server now; refuse, to drop it.
 	doubt  chan struct{}
 	refuse chan error
-	// warnings keeps a failing server to one log line a minute.
-	warnings rate.Sometimes
+	// warnings keeps a failing server to one log line a minute, and alarms a lying one.
+	warnings, alarms rate.Sometimes
 }
 
 // tip is a server's newest validated ledger. Its close time may be unknown.
@@ -54,7 +67,7 @@ func newTip(index, rippleTime rpc.Number) tip {
 func newLink(s *server) *link {
 	return &link{
 		server: s, doubt: make(chan struct{}, 1), refuse: make(chan error, 1),
-		warnings: rate.Sometimes{Interval: time.Minute},
+		warnings: rate.Sometimes{Interval: time.Minute}, alarms: rate.Sometimes{Interval: time.Minute},
 	}
 }
 
@@ -62,6 +75,7 @@ func (l *link) moveTip(t tip) {
 	if t.index > l.tip.index {
 		l.advancedAt = time.Now()
 	}
+	l.anchored = l.anchored && t.index >= l.tip.index
 	l.tip, l.firstTip = t, cmp.Or(l.firstTip, t.index)
 }
 
@@ -90,7 +104,7 @@ func (s *session) pick(index uint64, tried map[*link]bool, due bool) *link {
 	var fallback *link
 	for _, l := range s.links {
 		switch {
-		case l.conn == nil, l.tip.index < index, tried[l], !due && !l.forkedAt.IsZero():
+		case l.conn == nil, l.tip.index < index, tried[l], l.resting(), !due && !l.forkedAt.IsZero():
 		case time.Since(l.failedAt) > 3*s.config.MaxBackoff:
 			return l
 		case fallback == nil || l.failedAt.Before(fallback.failedAt):
@@ -98,6 +112,16 @@ func (s *session) pick(index uint64, tried map[*link]bool, due bool) *link {
 		}
 	}
 	return fallback
+}
+
+// awaitRests has the session look again when a server's rest ends.
+func (s *session) awaitRests() {
+	for _, l := range s.links {
+		if r, resting := l.throttle.resting(); resting && !r.until.Equal(l.wakesAt) {
+			l.wakesAt = r.until
+			s.after(time.Until(r.until), func() {})
+		}
+	}
 }
 
 func (s *session) warn(l *link, message string, args ...any) {

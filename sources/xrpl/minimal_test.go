@@ -13,6 +13,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
 // minimalServer knows the commands in results, and the ledgers of chain by
@@ -69,6 +70,17 @@ func TestRefusesAnnouncementsOfAnotherNetwork(t *testing.T) {
 	r := read(t, brisk(url), checkpointAt(chain[0]))
 	r.awaitStatus(pipeline.SourceStuck, "network_id 21337")
 	r.expect(nil)
+}
+
+func TestAnAbsurdLedgerInTheAccountsStreamDoesNotStopTheSource(t *testing.T) {
+	s := tell(t, "..w.")
+	absurd := fmt.Sprintf(`{"type": "transaction", "validated": true, "ledger_index": %d}`, s.ledgers[1].Index()+1<<59)
+	heard := minimalServer(t, map[string]string{"subscribe": `{}`}, absurd)
+	server := serve(t, xrpltest.ServerConfig{}, s.ledgers[0])
+	r := follow(t, brisk(server.URL(), heard), s.start(), justWallet)
+	r.awaitStatus(pipeline.SourceCatchingUp)
+	server.Add(s.ledgers[1:]...)
+	s.expect(r.reach(s.last()), 2)
 }
 
 func TestRefusesAnAmendmentBlockedServer(t *testing.T) {

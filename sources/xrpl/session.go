@@ -10,18 +10,21 @@ import (
 )
 
 // batchRecords is about how many records go into one Emit.
-const batchRecords = 1000
+const batchRecords = 400
 
-// session is one call of Read or ReadRange. Its goroutines, a watcher for each
-// server and one for each request, change its state only through update, which
-// then does whatever has become possible. Every decision is made there, under
-// one lock, and nothing waits for a scheduler.
+// session is one run of a reader, live or of a range. Its goroutines, a watcher
+// for each server and one for each request, change its state only through
+// update, which then does whatever has become possible. Every decision is made
+// there, under one lock, and nothing waits for a scheduler.
 type session struct {
 	*Source
 	ctx  context.Context
 	stop context.CancelFunc
 	work sync.WaitGroup
-	last uint64
+	// first and last bound the ledgers; first is 0 until a server names its newest.
+	first, last uint64
+	began       time.Time
+	verify      Verify
 	// reporter is nil in a range.
 	reporter *reporter
 	// wake tells the caller's goroutine, in take, to look again.
@@ -40,15 +43,32 @@ type session struct {
 	acceptedAt   time.Time
 	servedBy     *link
 
+	// canvassed is set once a server has been asked for the listed validators' manifests.
+	canvassed bool
+	// unsignedSince is since when reading has waited for signatures alone.
+	unsignedSince time.Time
+	// lie is the last false ledger, and liedAt when it came.
+	lie    string
+	liedAt time.Time
+
 	window window
-	tally  tally
+	walk   walk
+	// search is nil when every ledger is read.
+	search *search
+	// late holds the ledgers that are owed, and overheard some that may be.
+	late      []*slot
+	overheard map[uint64]bool
+	tally     tally
 	// ready holds accepted ledgers until take; unstored counts them until release.
 	ready    []*fetched
 	unstored uint64
 }
 
 func (s *Source) newSession(ctx context.Context, first, last uint64) *session {
-	run := &session{Source: s, next: first, last: last, wake: make(chan struct{}, 1), tally: newTally()}
+	run := &session{Source: s,
+		first: first, next: first, last: last, began: time.Now(), verify: s.config.Verify,
+		wake: make(chan struct{}, 1), tally: newTally(), overheard: map[uint64]bool{},
+	}
 	run.ctx, run.stop = context.WithCancel(ctx)
 	for _, server := range s.servers {
 		run.links = append(run.links, newLink(server))
@@ -60,8 +80,18 @@ func (s *Source) newSession(ctx context.Context, first, last uint64) *session {
 func (s *session) start() (end func()) {
 	s.after(s.config.QuietAfter/5, func() { s.graceOver = true })
 	s.update(func() {})
-	for _, l := range s.links {
-		s.work.Go(func() { s.watch(l) })
+	connect := sync.OnceFunc(func() {
+		for _, l := range s.links {
+			s.work.Go(func() { s.watch(l) })
+		}
+	})
+	if s.verify == VerifyQuorum {
+		// The lists come first, as servers are asked for their validators'
+		// manifests. But a site that is slow must not hold up the stored ones.
+		s.after(s.config.QuietAfter/10, connect)
+		s.work.Go(func() { s.keepLists(connect) })
+	} else {
+		connect()
 	}
 	return func() {
 		s.stop()
@@ -77,14 +107,27 @@ func (s *session) update(change func()) {
 	}
 	change()
 	if best := s.furthest(); s.next == 0 && best != nil && s.settled() {
-		s.next = min(best.firstTip, best.tip.index)
+		s.next = min(best.firstTip, s.reach(best))
+		s.first = s.next
 	}
+	s.awaitRests()
 	s.accept()
 	s.request()
+	s.tendLate()
+	s.timeSignatures()
 	if s.reporter != nil {
 		s.reporter.report(s.diagnose())
 	}
 	nudge(s.wake)
+}
+
+// reach returns how far a server is believed to have got. Under a quorum, one
+// that invents a future must not make the source wait for it.
+func (s *session) reach(l *link) uint64 {
+	if s.verify == VerifyQuorum {
+		return min(l.tip.index, s.validators.Newest())
+	}
+	return l.tip.index
 }
 
 // after is update, later.
@@ -96,11 +139,17 @@ func (s *session) after(wait time.Duration, change func()) {
 	})
 }
 
+// listening reports whether the session follows accounts as ledgers close. It
+// then does without the ledger stream, which would be most of its traffic.
+func (s *session) listening() bool { return s.search != nil && s.reporter != nil }
+
 // settled reports whether every server has had its chance to speak. Before
 // that, the first to answer may be one that is behind.
 func (s *session) settled() bool {
-	return s.graceOver || !slices.ContainsFunc(s.links, func(l *link) bool { return l.conn == nil && l.err == nil })
+	return s.graceOver || !slices.ContainsFunc(s.links, func(l *link) bool { return !l.heardOf() })
 }
+
+func (l *link) heardOf() bool { return l.conn != nil || l.err != nil }
 
 // take waits for accepted ledgers. While there are none it consults giveUp, if
 // given, with the lock held.
@@ -142,9 +191,11 @@ func (s *session) popReady() []*fetched {
 	return taken
 }
 
-// release makes room in the window once ledgers have been emitted.
-func (s *session) release(emitted []*fetched) {
+// release makes room in the window once ledgers have been emitted, and asks for
+// those that they showed to be owed.
+func (s *session) release(emitted []*fetched, owed []uint64) {
 	s.update(func() {
+		s.readLate(owed)
 		for _, f := range emitted {
 			s.window.bytes -= f.size
 			s.unstored--
@@ -153,9 +204,13 @@ func (s *session) release(emitted []*fetched) {
 }
 
 func batches(ledgers []*fetched) []pipeline.Batch {
-	all := make([]pipeline.Batch, len(ledgers))
-	for i, f := range ledgers {
-		all[i] = f.Batch
+	all := make([]pipeline.Batch, 0, len(ledgers))
+	for _, f := range ledgers {
+		if f.passedBefore > 0 && !f.quiet {
+			parent := pipeline.Checkpoint{LedgerIndex: f.Checkpoint.LedgerIndex - 1, Hash: f.parentHash}
+			all = append(all, pipeline.Batch{Checkpoint: parent, Verified: f.Verified})
+		}
+		all = append(all, f.Batch)
 	}
 	return all
 }

@@ -130,7 +130,11 @@ func TestWaitsForAFutureFromLedger(t *testing.T) {
 func TestACheckpointOverridesFromLedger(t *testing.T) {
 	config := brisk(serve(t, xrpltest.ServerConfig{}, chain...).URL())
 	config.FromLedger = chain[15].Index()
-	read(t, config, checkpointAt(chain[5])).expect(chain[6:])
+	r := read(t, config, checkpointAt(chain[5]))
+	r.expect(chain[6:])
+	if !strings.Contains(r.logged(), `level=WARN msg="--from-ledger (FromLedger) is ignored`) {
+		t.Error("there was no warning")
+	}
 }
 
 func TestEmptyLedgersMoveTheCheckpoint(t *testing.T) {
@@ -168,10 +172,11 @@ func TestNamesItsNetwork(t *testing.T) {
 
 func TestNewRefusesABadConfig(t *testing.T) {
 	for want, config := range map[string]xrpl.Config{
-		`"xahau"`:       {Network: "xahau"},
-		"server 2 of 2": {URLs: []string{"ws://127.0.0.1", "ftp://user:hunter2@127.0.0.1"}},
-		"server 1 of 1": {URLs: []string{"ws://user:hunter2@127.0.0.1:port"}},
-		"PollInterval":  {PollInterval: -time.Second},
+		`"xahau"`:             {Network: "xahau"},
+		"server 2 of 2":       {URLs: []string{"ws://127.0.0.1", "ftp://user:hunter2@127.0.0.1"}},
+		"server 1 of 1":       {URLs: []string{"ws://user:hunter2@127.0.0.1:port"}},
+		`Follow is "wallets"`: {Follow: "wallets"},
+		"PollInterval":        {PollInterval: -time.Second},
 	} {
 		if _, err := xrpl.New(config); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want an error naming %s", err, want)

@@ -16,7 +16,8 @@ const (
 )
 
 // tally compares ledgers with their announced txn_count. A list that lacks its
-// last transactions has contiguous indexes, so nothing else can reveal it.
+// last transactions has contiguous indexes, so in JSON nothing else can reveal
+// it. A ledger whose hashes fit is whole, whatever any server announces.
 type tally struct {
 	announced map[uint64][]count
 	accepted  map[uint64]count
@@ -45,7 +46,7 @@ func (t tally) check(f *fetched) error {
 			want = max(want, c.transactions)
 		}
 	}
-	if want >= 0 && want != have.transactions {
+	if want >= 0 && !f.quiet && f.inJSON() && want != have.transactions {
 		return flawf("it sent %d transactions where txn_count announced %d", have.transactions, want)
 	}
 	return nil
@@ -53,7 +54,12 @@ func (t tally) check(f *fetched) error {
 
 func (t tally) accept(f *fetched) {
 	index := f.Checkpoint.LedgerIndex
-	t.accepted[index] = countOf(f)
+	if !f.quiet && f.inJSON() {
+		t.accepted[index] = countOf(f)
+	}
+	if len(t.accepted) > 2*tallyBehind { // ledgers are being passed over
+		maps.DeleteFunc(t.accepted, func(old uint64, _ count) bool { return old+tallyBehind < index })
+	}
 	delete(t.accepted, index-tallyBehind)
 	delete(t.announced, index-tallyBehind)
 }

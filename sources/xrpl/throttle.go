@@ -3,6 +3,7 @@ package xrpl
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 )
@@ -18,6 +19,17 @@ type throttle struct {
 	gap       time.Duration
 	notBefore time.Time
 	widenedAt time.Time
+	asked     rest
+}
+
+// rest is a time without requests that a server has asked for.
+type rest struct {
+	length time.Duration
+	until  time.Time
+}
+
+func (r rest) String() string {
+	return fmt.Sprintf("it has asked us to wait %s, until %s", r.length.Round(time.Millisecond), r.until.UTC().Format(time.RFC3339))
 }
 
 // newThrottle keeps the widest gap, at the default backoff, below the time
@@ -67,6 +79,24 @@ func (t *throttle) slowDown(sent time.Time, hint time.Duration) {
 	if until := now.Add(max(t.gap, hint)); until.After(t.notBefore) {
 		t.notBefore = until
 	}
+	if until := now.Add(hint); hint > 0 && until.After(t.asked.until) {
+		t.asked = rest{hint, until}
+	}
+}
+
+// resting returns the rest that the server has asked for, while it lasts.
+func (t *throttle) resting() (rest, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.asked, time.Now().Before(t.asked.until)
+}
+
+// sitOut returns when no rest is under way.
+func (t *throttle) sitOut(ctx context.Context) error {
+	for r, resting := t.resting(); resting && ctx.Err() == nil; r, resting = t.resting() {
+		_ = sleep(ctx, time.Until(r.until))
+	}
+	return ctx.Err()
 }
 
 func (t *throttle) speedUp() {

@@ -46,9 +46,9 @@ func blockedReader(t *testing.T, ledgers []xrpltest.Ledger) (*reader, *xrpltest.
 }
 
 func TestKeepsFetchingWhileEmitBlocksAndThenGroups(t *testing.T) {
-	ledgers := longChain(30, 50)
+	ledgers := longChain(15, 50)
 	r, server, unblock := blockedReader(t, ledgers)
-	awaitRequests(t, server, ledgers[29], 1)
+	awaitRequests(t, server, ledgers[14], 1)
 	unblock()
 	r.expect(ledgers[1:])
 
@@ -57,14 +57,14 @@ func TestKeepsFetchingWhileEmitBlocksAndThenGroups(t *testing.T) {
 	for _, batches := range r.emits {
 		most = max(most, len(batches))
 	}
-	if most < 2 || most > 20 {
+	if most < 2 || most > 8 {
 		t.Errorf("the largest Emit had %d ledgers of 50 records", most)
 	}
 }
 
 func TestRunsAheadByABoundedNumberOfBytes(t *testing.T) {
-	ledgers := longChain(30, 400)
-	fit := (4 << 20) / len(ledgers[0].JSON(2))
+	ledgers := longChain(30, 200)
+	fit := (2 << 20) / len(ledgers[0].JSON(2))
 	r, server, unblock := blockedReader(t, ledgers)
 	awaitRequests(t, server, ledgers[fit-1], 1)
 	// Once a later question has been answered, the source has had its chance to
@@ -73,7 +73,7 @@ func TestRunsAheadByABoundedNumberOfBytes(t *testing.T) {
 		t.Error(err)
 	}
 	if server.Requests(ledgers[fit+2].Index()) != 0 {
-		t.Errorf("fetched more than the %d ledgers that fit in 4 MiB", fit)
+		t.Errorf("fetched more than the %d ledgers that fit in 2 MiB", fit)
 	}
 	unblock()
 	r.expect(ledgers[1:])

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -11,17 +10,17 @@ import (
 	"github.com/mr-tron/base58"
 
 	"github.com/xrnotifyd/xrnotify/pipeline/route"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 )
 
 const (
-	addressDigits = "rpshnaf39wBUDNEGHJKLM4PQRST7VWXYZ2bcdeCg65jkm8oFqi1tuvAxyz"
-	checksumSize  = 4
+	checksumSize = 4
 	// longestAddress keeps base 58, which takes quadratic time, off long text.
 	longestAddress = 47
 )
 
 var (
-	alphabet = base58.NewAlphabet(addressDigits)
+	alphabet = base58.NewAlphabet(codec.Base58Digits)
 
 	mainnetPrefix = []byte{0x05, 0x44}
 	testPrefix    = []byte{0x04, 0x93}
@@ -83,9 +82,7 @@ func AccountID(address string) ([20]byte, error) {
 
 // EncodeAddress returns the classic address of an account id.
 func EncodeAddress(id [20]byte) string {
-	payload := append(make([]byte, 1, 21+checksumSize), id[:]...)
-	sum := checksum(payload)
-	return base58.EncodeAlphabet(append(payload, sum[:]...), alphabet)
+	return string(codec.AppendAddress(make([]byte, 0, longestAddress), id))
 }
 
 func decodeChecked(text string) ([]byte, error) {
@@ -96,7 +93,7 @@ func decodeChecked(text string) ([]byte, error) {
 		return nil, errors.New("it is too long")
 	}
 	for _, c := range text {
-		if !strings.ContainsRune(addressDigits, c) {
+		if !strings.ContainsRune(codec.Base58Digits, c) {
 			return nil, fmt.Errorf("no address has the character %q", c)
 		}
 	}
@@ -105,14 +102,8 @@ func decodeChecked(text string) ([]byte, error) {
 		return nil, errors.New("it is too short")
 	}
 	payload, sum := decoded[:len(decoded)-checksumSize], decoded[len(decoded)-checksumSize:]
-	if checksum(payload) != [checksumSize]byte(sum) {
+	if codec.Checksum(payload) != [checksumSize]byte(sum) {
 		return nil, errors.New("its checksum is wrong, so look for a typing mistake")
 	}
 	return payload, nil
-}
-
-func checksum(payload []byte) [checksumSize]byte {
-	once := sha256.Sum256(payload)
-	twice := sha256.Sum256(once[:])
-	return [checksumSize]byte(twice[:])
 }

@@ -164,6 +164,7 @@ func TestOneBadElementDoesNotHideTheOthers(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(reply(bare(listedV1(1), listedV1(0)))))
 	f.Add([]byte(bare(listedV2(0))))
+	f.Add(build(f, payment(f, 0, "", "tesSUCCESS")).Reply(2))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = ledger.DecodeRecords(data, "")
 		l, err := ledger.Decode(data)

@@ -1,9 +1,10 @@
 package ledger
 
 import (
-	"encoding/hex"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 )
 
 // Memo is a note attached to a transaction, as events carry it. Each part is
@@ -42,7 +43,7 @@ func (v Value) Blob() (digits, text *string) {
 		return nil, nil
 	}
 	digits = new(strings.ToUpper(field))
-	if decoded, err := hex.DecodeString(field); err == nil && len(decoded) > 0 && utf8.Valid(decoded) {
+	if decoded, err := codec.AppendUnhex(make([]byte, 0, 256), field); err == nil && len(decoded) > 0 && utf8.Valid(decoded) {
 		text = new(string(decoded))
 	}
 	return digits, text

@@ -3,6 +3,8 @@ package ledger
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
@@ -16,31 +18,81 @@ import (
 // and no error. Where one element of an array or an account_tx reply is
 // unusable, the records of the others come back beside the error.
 func DecodeRecords(data []byte, network string) ([]pipeline.Record, error) {
-	transactions, err := decodeAny(pipeline.Record{Data: data})
-	records := make([]pipeline.Record, len(transactions))
-	for i, tx := range transactions {
-		records[i] = tx.record(network)
+	reply, err := DecodeReply(data, network)
+	return reply.Batch.Records, err
+}
+
+// Reply is what [DecodeReply] found.
+type Reply struct {
+	// Batch has the records. Only that of one ledger can be whole or verified.
+	Batch pipeline.Batch
+	// Ledger is set if the reply is one ledger.
+	Ledger *Ledger
+	// Account is set if the reply is a page of "account_tx".
+	Account string
+	// More says that the reply has a marker: the server has another page.
+	More bool
+}
+
+// DecodeReply is [DecodeRecords], with what the reply says about its records.
+func DecodeReply(data []byte, network string) (Reply, error) {
+	root, err := parse(data)
+	if err != nil {
+		return Reply{}, err
 	}
-	return records, err
+	var found Reply
+	if reply, err := unwrap(root); err == nil && !isTransaction(reply) {
+		found.More = reply.Get("marker").Exists()
+		if isLedger(reply) {
+			if found.Ledger, err = readSavedLedger(reply); err == nil {
+				found.Batch = found.Ledger.Batch(network)
+			}
+			return found, err
+		}
+		account, _ := reply.Get("account").Text()
+		found.Account = strings.Clone(account)
+	}
+	transactions, err := readAny(root, pipeline.Record{})
+	found.Batch = pipeline.Batch{Records: make([]pipeline.Record, len(transactions)), Verified: pipeline.VerifiedNone}
+	for i, tx := range transactions {
+		found.Batch.Records[i] = tx.record(network)
+	}
+	return found, err
+}
+
+// readSavedLedger allows gaps, since people cut a ledger down to what they need.
+func readSavedLedger(reply Value) (*Ledger, error) {
+	l, err := readLedger(reply)
+	if err == nil {
+		err = l.checkRepeats()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return l, nil
 }
 
 // TransactionsOf returns the transactions that a classifier is to look at: the
 // one of a record made by this package, also after a stay in the quarantine, or
 // all that are in Data, in any form that [DecodeRecords] reads and with the
-// same errors. They must not be changed.
+// same errors. One whose binary form cannot be decoded is an error too. They
+// must not be changed.
 func TransactionsOf(r pipeline.Record) ([]*Transaction, error) {
 	if tx, ok := r.Decoded.(*Transaction); ok && tx != nil {
 		return []*Transaction{tx}, nil
 	}
-	return decodeAny(r)
-}
-
-func decodeAny(r pipeline.Record) ([]*Transaction, error) {
 	root, err := parse(r.Data)
 	if err != nil {
 		return nil, err
 	}
-	return readAny(root, r)
+	transactions, err := readAny(root, r)
+	transactions = slices.DeleteFunc(transactions, func(tx *Transaction) bool {
+		if tx.fault != nil {
+			err = errors.Join(err, fmt.Errorf("transaction %s in ledger %d: %w", tx.Hash, tx.LedgerIndex, tx.fault))
+		}
+		return tx.fault != nil
+	})
+	return transactions, err
 }
 
 func readAny(root Value, holder pipeline.Record) ([]*Transaction, error) {
@@ -59,7 +111,7 @@ func readAny(root Value, holder pipeline.Record) ([]*Transaction, error) {
 		}
 		return []*Transaction{tx}, nil
 	case isLedger(reply):
-		l, err := readLedger(reply)
+		l, err := readSavedLedger(reply)
 		if err != nil {
 			return nil, err
 		}

@@ -1,14 +1,13 @@
 package ledger
 
-import "time"
+import (
+	"time"
 
-// epoch is 2000-01-01T00:00:00Z in Unix time.
-const epoch = 946684800
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
+)
 
 // Time converts a time as ledgers keep it, in seconds since the year 2000.
-func Time(seconds uint32) time.Time {
-	return time.Unix(epoch+int64(seconds), 0).UTC()
-}
+func Time(seconds uint32) time.Time { return codec.Time(seconds) }
 
 // readTime reads ledger seconds or an RFC 3339 time; anything else is zero.
 func readTime(v Value) time.Time {

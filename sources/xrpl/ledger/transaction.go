@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 )
 
 const askForTransaction = `ask the server for "tx" or "account_tx" with "binary": false, once the transaction is validated`
@@ -20,13 +21,27 @@ type Transaction struct {
 	LedgerIndex uint64
 	CloseTime   time.Time
 	// Fields is the object that holds TransactionType, Account and the other
-	// signed fields. API v2 has DeliverMax in place of a payment's Amount.
+	// signed fields. API v2 has DeliverMax in place of a payment's Amount;
+	// API v1 and binary have both.
 	Fields Value
 	// Meta is the object that holds TransactionResult and AffectedNodes.
 	Meta Value
 
 	item    Value // what a record's Data is
 	indexed bool
+	binary  bool
+	blobs   blobs
+	fault   error // why its bytes cannot be decoded; Fields and Meta are then absent
+}
+
+// Binary returns the transaction and its metadata as the ledger holds them, if
+// they came in binary, and otherwise nil. The caller must not change them.
+func (tx *Transaction) Binary() (fields, meta []byte) {
+	if tx.binary { // the hex has been read once already
+		fields, _ = codec.AppendUnhex([]byte{}, tx.blobs.fields)
+		meta, _ = codec.AppendUnhex([]byte{}, tx.blobs.meta)
+	}
+	return fields, meta
 }
 
 // readTransaction finds the parts of a transaction, which each command and API
@@ -62,7 +77,7 @@ func readTransaction(item Value, advice string) (Transaction, error) {
 			name = "transaction " + tx.Hash
 		}
 		if validated.denies() {
-			return tx, fmt.Errorf(`%s is %w: ask the server again once its reply says "validated": true`, name, ErrUnvalidated)
+			return tx, unvalidated(name)
 		}
 		return tx, fmt.Errorf("%s has no metadata in JSON: %s", name, advice)
 	}
@@ -73,10 +88,21 @@ func readTransaction(item Value, advice string) (Transaction, error) {
 	return tx, nil
 }
 
+func unvalidated(name string) error {
+	return fmt.Errorf(`%s is %w: ask the server again once its reply says "validated": true`, name, ErrUnvalidated)
+}
+
 // readLone reads a transaction that came without its ledger, and so must say
 // where it belongs, unless the record that holds it does.
 func readLone(item Value, holder pipeline.Record) (*Transaction, error) {
-	tx, err := readTransaction(item, askForTransaction)
+	var d *decoder
+	read := readTransaction
+	if isBinary(item) {
+		d = decoders.Get().(*decoder)
+		defer decoders.Put(d)
+		read = d.readLone
+	}
+	tx, err := read(item, askForTransaction)
 	if err != nil {
 		return nil, err
 	}
@@ -89,6 +115,11 @@ func readLone(item Value, holder pipeline.Record) (*Transaction, error) {
 		return nil, fmt.Errorf("transaction %s has no ledger_index: %s", tx.Hash, askForTransaction)
 	case tx.CloseTime.IsZero():
 		return nil, fmt.Errorf("transaction %s has no close time (date or close_time_iso): %s", tx.Hash, askForTransaction)
+	}
+	if d != nil {
+		text, _ := item.Get("ledger_hash").Text()
+		hash, _ := codec.ParseHash(text) // zero, if there is none
+		d.render(&tx, hash)
 	}
 	return &tx, nil
 }
@@ -106,14 +137,11 @@ func (tx *Transaction) placeBy(r pipeline.Record) {
 }
 
 func (tx *Transaction) record(network string) pipeline.Record {
-	return pipeline.Record{
-		ID:          tx.Hash,
-		LedgerIndex: tx.LedgerIndex,
-		Time:        tx.CloseTime,
-		Network:     network,
-		Data:        tx.item.Raw(),
-		Decoded:     tx,
+	r := pipeline.Record{ID: tx.Hash, LedgerIndex: tx.LedgerIndex, Time: tx.CloseTime, Network: network, Data: tx.item.Raw()}
+	if tx.fault == nil { // otherwise a classifier reads Data, and meets the fault
+		r.Decoded = tx
 	}
+	return r
 }
 
 func readHash(v Value) string {

@@ -4,6 +4,8 @@ import (
 	"iter"
 	"strconv"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 )
 
 // Value is a piece of a transaction's JSON. The zero Value stands for a field
@@ -20,21 +22,31 @@ type Value struct {
 // Exists reports whether the value is present and not null.
 func (v Value) Exists() bool { return v.doc != nil }
 
-// IsObject reports whether the value is a JSON object.
-func (v Value) IsObject() bool { return v.lead() == '{' }
+// IsObject reports whether the value is a JSON object. PHP saves {} as [], so
+// that is one too, in a field that the protocol defines as an object.
+func (v Value) IsObject() bool { return v.lead() == '{' || v.lead() == '[' && v.meansObject() }
 
 // IsArray reports whether the value is a JSON array.
-func (v Value) IsArray() bool { return v.lead() == '[' }
+func (v Value) IsArray() bool { return v.lead() == '[' && !v.meansObject() }
+
+func (v Value) meansObject() bool {
+	s := &v.doc.spans[v.at]
+	return s.Inside() == 0 && (v.doc.key(s) == "result" || codec.FieldNamed(v.doc.key(s)).Type() == codec.Object)
+}
 
 // Get returns an object's field.
 func (v Value) Get(name string) Value {
-	if !v.IsObject() {
+	if v.doc == nil || name == "" && v.lead() != '{' { // only an array's elements have no name
 		return Value{}
 	}
-	spans, text := v.doc.spans, v.doc.text
-	for at, end := v.at+1, spans[v.at].next; at < end; at = spans[at].next {
-		if s := &spans[at]; int(s.keyEnd-s.key) == len(name) && text[s.key:s.keyEnd] == name {
-			return v.doc.value(at)
+	inside := v.doc.spans[v.at+1:][:v.doc.spans[v.at].Inside()]
+	for i := 0; i < len(inside); i++ {
+		s := &inside[i]
+		if size := s.KeySize(); (int(size) == len(name) || size == codec.LongKey) && v.doc.key(s) == name {
+			return v.doc.value(v.at + 1 + uint32(i))
+		}
+		if s.Inside() > 0 { // asked first, so that the processor can run ahead
+			i += int(s.Inside())
 		}
 	}
 	return Value{}
@@ -47,13 +59,9 @@ func (v Value) Members() iter.Seq2[string, Value] {
 		if v.doc == nil {
 			return
 		}
-		spans, named := v.doc.spans, v.IsObject()
-		for at, end := v.at+1, spans[v.at].next; at < end; at = spans[at].next {
-			var name string
-			if named {
-				name = v.doc.text[spans[at].key:spans[at].keyEnd]
-			}
-			if !yield(name, v.doc.value(at)) {
+		spans := v.doc.spans
+		for at, last := v.at+1, v.at+spans[v.at].Inside(); at <= last; at += 1 + spans[at].Inside() {
+			if !yield(v.doc.key(&spans[at]), v.doc.value(at)) {
 				return
 			}
 		}
@@ -66,8 +74,8 @@ func (v Value) Text() (string, bool) {
 		return "", false
 	}
 	s := &v.doc.spans[v.at]
-	text := v.doc.text[s.start+1 : s.end-1]
-	if strings.IndexByte(text, '\\') >= 0 {
+	text := v.doc.text[s.Start+1 : s.End-1]
+	if !v.doc.plain && strings.IndexByte(text, '\\') >= 0 {
 		return unquote(v.Raw()), true
 	}
 	return text, true
@@ -82,7 +90,7 @@ func (v Value) Uint32() (uint32, bool) {
 			return 0, false
 		}
 		s := &v.doc.spans[v.at]
-		digits = strings.TrimSuffix(v.doc.text[s.start:s.end], ".0") // as data tools save it
+		digits = strings.TrimSuffix(v.doc.text[s.Start:s.End], ".0") // as data tools save it
 	}
 	n, err := strconv.ParseUint(digits, 10, 32)
 	if err != nil {
@@ -91,14 +99,14 @@ func (v Value) Uint32() (uint32, bool) {
 	return uint32(n), true
 }
 
-// Raw returns the value's JSON as it was received, or nil if there is none.
-// The caller must not change it.
+// Raw returns the value's JSON, as it was received unless that was in binary, or
+// nil if there is none. The caller must not change it.
 func (v Value) Raw() []byte {
 	if v.doc == nil {
 		return nil
 	}
 	s := &v.doc.spans[v.at]
-	return v.doc.data[s.start:s.end:s.end]
+	return v.doc.data[s.Start:s.End:s.End]
 }
 
 // lead is the value's first byte, which tells its kind.
@@ -106,7 +114,7 @@ func (v Value) lead() byte {
 	if v.doc == nil {
 		return 0
 	}
-	return v.doc.text[v.doc.spans[v.at].start]
+	return v.doc.text[v.doc.spans[v.at].Start]
 }
 
 func (v Value) isTrue() bool { return v.lead() == 't' }
@@ -139,7 +147,7 @@ func (v Value) size() (n int) {
 }
 
 func (d *document) value(at uint32) Value {
-	if d.text[d.spans[at].start] == 'n' {
+	if d.text[d.spans[at].Start] == 'n' {
 		return Value{}
 	}
 	return Value{doc: d, at: at}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
+	"strings"
 	"testing"
 	"unicode/utf8"
 )
@@ -20,12 +21,18 @@ func rebuild(v Value) any {
 	case v.IsObject():
 		object := map[string]any{}
 		for name, member := range v.Members() {
+			if _, repeated := object[name]; !repeated && v.Get(name) != member {
+				return "Get did not find " + name
+			}
 			object[name] = rebuild(member)
 		}
 		return object
 	case v.IsArray():
 		array := []any{}
-		for _, member := range v.Members() {
+		for name, member := range v.Members() {
+			if name != "" || v.Get(name).Exists() {
+				return "an element has a name"
+			}
 			array = append(array, rebuild(member))
 		}
 		return array
@@ -39,6 +46,7 @@ func rebuild(v Value) any {
 func FuzzParse(f *testing.F) {
 	for _, text := range []string{
 		` { "a" : [ {} , "x" , null , -1.5e3 , true , false ] , "\u0062\\" : "\"\ud83d\ude00\\" } `,
+		`{"":{"":[1]},"a":[{"b":2},[],"b"],"` + strings.Repeat("k", 62) + `":1,"` + strings.Repeat("k", 63) + `":2,"` + strings.Repeat("k", 64) + `" :3}`,
 		`[]`, `0`, `{"a":1,}`, `[1 2]`, `{"a" 1}`, `{"a":01}`, `["\x"]`, "[\"\n\"]", `[}`, `]`, `"a":`, `{"a":nul}`, `{}{}`,
 	} {
 		f.Add([]byte(text))

@@ -6,7 +6,10 @@
 // [ParseLedger], the way rippled or Clio does, and misbehaves on request with a
 // [Fault].
 //
-// Generated ledgers have valid addresses and consistent balances, but their
-// hashes and signatures are made up, and time locks and reserves are not
-// enforced.
+// [Validators] sign what a server announces. A server with other validators and
+// another generator's ledgers is a forged network.
+//
+// Generated ledgers have valid addresses, consistent balances and real hashes.
+// But their transactions' signatures and their state roots are made up, and time
+// locks and reserves are not enforced.
 package xrpltest

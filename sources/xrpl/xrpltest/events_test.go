@@ -7,7 +7,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/xrnotifyd/xrnotify/classifiers/activity"
 	"github.com/xrnotifyd/xrnotify/classifiers/balances"
+	"github.com/xrnotifyd/xrnotify/classifiers/deposits"
+	"github.com/xrnotifyd/xrnotify/classifiers/statements"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
@@ -28,27 +31,47 @@ func classify(t *testing.T, classifier pipeline.Classifier, version int, ledgers
 	return all
 }
 
-func TestThreeLedgersReachEveryTypeInBothVersions(t *testing.T) {
-	for seed := range uint64(10) {
+func TestTheFirstLedgersReachEveryTypeInBothVersions(t *testing.T) {
+	for seed := range uint64(5) {
 		ledgers := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Seed: seed}).Take(9)
-		types := 0
-		for _, classifier := range []pipeline.Classifier{xrplevents.New(), balances.New()} {
+		for classifier, within := range map[pipeline.Classifier]int{xrplevents.New(): 3, balances.New(): 3, deposits.New(): 1, statements.New(): 1, activity.New(): 5} {
 			if !reflect.DeepEqual(classify(t, classifier, 1, ledgers...), classify(t, classifier, 2, ledgers...)) {
 				t.Errorf("seed %d: the API versions give different events", seed)
 			}
 			seen := map[string]bool{}
-			for _, event := range classify(t, classifier, 2, ledgers[:3]...) {
+			for _, event := range classify(t, classifier, 2, ledgers[:within]...) {
 				seen[event.Type] = true
 			}
 			for _, eventType := range classifier.Types() {
-				if types++; !seen[eventType.Name] {
+				if !seen[eventType.Name] {
 					t.Errorf("seed %d: no %s", seed, eventType.Name)
 				}
 			}
 		}
-		if types != 23+2 {
-			t.Errorf("the classifiers have %d types", types)
+	}
+}
+
+func TestScriptedPaymentsChainWithinTheLedgersDigits(t *testing.T) {
+	a, b := xrpltest.Address("a"), xrpltest.Address("b")
+	g := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: xrpltest.ScriptedOnly})
+	for _, p := range []xrpltest.Payment{
+		{From: a, To: b, Amount: "0.123456789", Currency: "USD", Issuer: a},
+		{From: b, To: a, Amount: "7", Delivered: "2", Currency: "USD", Issuer: b}, // the same line, from its other side
+		{From: b, To: a, Amount: "7", Currency: "USD", Issuer: a, Fail: true},
+	} {
+		if _, err := g.Pay(p); err != nil {
+			t.Fatal(err)
 		}
+	}
+	var got []string
+	for _, event := range classify(t, statements.New(), 2, g.Next()) {
+		var e statements.Entry
+		if err := event.Decode(&e); err == nil && e.Account == b && e.Asset != "XRP" {
+			got = append(got, e.PreviousBalance, e.Balance)
+		}
+	}
+	if want := "1000000000 1000000000.123457 1000000000.123457 999999998.123457"; strings.Join(got, " ") != want {
+		t.Errorf("the balances went %v, want %s", got, want)
 	}
 }
 

@@ -2,8 +2,10 @@ package xrpltest
 
 import (
 	"cmp"
+	"strconv"
 	"time"
 
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/economy"
 )
 
@@ -24,7 +26,8 @@ type GeneratorConfig struct {
 	// Interval is the time between closes, in whole seconds. The default is 4.
 	Interval time.Duration
 	// Transactions is how many the generator adds to each ledger. The default
-	// is 20. The first 60 reach all 23 event types.
+	// is 20. The first 60 reach the 23 event types of "*", and the first 100
+	// every type.
 	Transactions int
 }
 
@@ -45,12 +48,12 @@ func NewGenerator(config GeneratorConfig) *Generator {
 		config.Start = time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC)
 	}
 	g := &Generator{config: config, economy: economy.New(config.Seed)}
-	g.begin(config.FirstIndex, economy.Hash("ancestor", config.Seed), config.Start.UTC().Truncate(time.Second))
+	g.begin(config.FirstIndex, codec.Sum(strconv.AppendUint([]byte("ancestor "), config.Seed, 10)), config.Start.UTC().Truncate(time.Second))
 	return g
 }
 
-func (g *Generator) begin(index uint64, parentHash string, closes time.Time) {
-	g.open = Ledger{index: index, parentHash: parentHash, closeTime: closes}
+func (g *Generator) begin(index uint64, parent codec.Hash, closes time.Time) {
+	g.open = newLedger(index, parent, closes.Add(-g.config.Interval), closes)
 	g.economy.Open(index, closes)
 }
 
@@ -60,7 +63,9 @@ func (g *Generator) Next() Ledger {
 	for range g.config.Transactions {
 		g.open.transactions = append(g.open.transactions, g.economy.Activity())
 	}
-	return g.close(g.open.transactions)
+	g.open.transactions = inHashOrder(g.open.transactions)
+	g.open.header.TxRoot, g.open.jsonOnly = rootOf(g.open.transactions)
+	return g.close()
 }
 
 // Take returns the next n ledgers.
@@ -75,13 +80,17 @@ func (g *Generator) Take(n int) []Ledger {
 // Repeat closes a ledger that holds the transactions of l and no others. It
 // makes a long chain out of a few recorded ledgers, at almost no cost. Call it
 // only when no scripted payment is waiting for [Generator.Next].
-func (g *Generator) Repeat(l Ledger) Ledger { return g.close(l.transactions) }
+func (g *Generator) Repeat(l Ledger) Ledger {
+	g.open.transactions, g.open.header.TxRoot = l.transactions, l.header.TxRoot
+	if l.jsonOnly { // it may be only the header that was at fault
+		g.open.header.TxRoot, g.open.jsonOnly = rootOf(l.transactions)
+	}
+	return g.close()
+}
 
-func (g *Generator) close(transactions []economy.Transaction) Ledger {
-	l := g.open
-	l.transactions = inHashOrder(transactions)
-	l.hash = economy.Hash(l.parentHash, l.transactionHash(), l.index, l.closeTime.Unix())
-	g.begin(l.index+1, l.hash, l.closeTime.Add(g.config.Interval))
+func (g *Generator) close() Ledger {
+	l := g.open.hashed()
+	g.begin(l.index+1, l.header.Hash(), l.closeTime.Add(g.config.Interval))
 	return l
 }
 

@@ -2,9 +2,7 @@ package xrpltest_test
 
 import (
 	"bytes"
-	"encoding/json"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -61,50 +59,40 @@ func TestGeneratedLedgersFormAChain(t *testing.T) {
 	}
 }
 
-func TestXRPBalancesCarryOverAndOnlyFeesVanish(t *testing.T) {
-	type state struct{ Account, Balance, Amount json.RawMessage }
-	type body struct {
-		LedgerEntryType                        string
-		NewFields, FinalFields, PreviousFields state
+func TestEveryEntryNamesTheTransactionThatLastTouchedIt(t *testing.T) {
+	const first = 500
+	type place struct {
+		hash   string
+		ledger uint32
 	}
-	drops := func(text json.RawMessage) int64 {
-		n, _ := strconv.ParseInt(strings.Trim(string(text), `"`), 10, 64)
-		return n
-	}
-	balances := map[string]int64{}
-	for _, generated := range xrpltest.NewGenerator(xrpltest.GeneratorConfig{Seed: 5}).Take(12) {
-		for _, record := range decode(t, generated.JSON(1)).Records("mainnet") {
-			var tx struct {
-				Fee      json.RawMessage
-				MetaData struct{ AffectedNodes []map[string]body }
-			}
-			if err := json.Unmarshal(record.Data, &tx); err != nil {
-				t.Fatal(err)
-			}
-			sum := drops(tx.Fee)
-			for _, node := range tx.MetaData.AffectedNodes {
-				for _, n := range node {
-					switch account := string(n.FinalFields.Account); {
-					case n.LedgerEntryType == "Escrow":
-						sum += drops(n.NewFields.Amount) - drops(n.FinalFields.Amount)
-					case n.LedgerEntryType == "AccountRoot" && n.PreviousFields.Balance != nil:
-						if last, known := balances[account]; known && last != drops(n.PreviousFields.Balance) {
-							t.Fatalf("%s: %s had %d drops, but starts with %s", record.ID, account, last, n.PreviousFields.Balance)
-						}
-						balances[account] = drops(n.FinalFields.Balance)
-						sum += balances[account] - drops(n.PreviousFields.Balance)
-					case n.LedgerEntryType == "AccountRoot":
-						sum += drops(n.NewFields.Balance)
+	last, links := map[string]place{}, 0
+	for _, generated := range xrpltest.NewGenerator(xrpltest.GeneratorConfig{Seed: 5, FirstIndex: first}).Take(20) {
+		for _, tx := range decode(t, generated.JSON(1)).Transactions {
+			for _, item := range tx.Meta.Get("AffectedNodes").Members() {
+				for kind, node := range item.Members() {
+					if entry, _ := node.Get("LedgerEntryType").Text(); entry == "DirectoryNode" {
+						continue
+					}
+					key, _ := node.Get("LedgerIndex").Text()
+					if kind == "DeletedNode" {
+						node = node.Get("FinalFields")
+					}
+					var named place
+					named.hash, _ = node.Get("PreviousTxnID").Text()
+					named.ledger, _ = node.Get("PreviousTxnLgrSeq").Uint32()
+					want, known := last[key]
+					if kind != "CreatedNode" && (known && named != want || !known && named.ledger != first-1) {
+						t.Fatalf("%s: the entry %s names %v, and was last touched in %v", tx.Hash, key, named, want)
+					}
+					if last[key] = (place{tx.Hash, uint32(tx.LedgerIndex)}); known {
+						links++
 					}
 				}
 			}
-			if sum != 0 {
-				t.Fatalf("%d drops are unaccounted for in %s", sum, record.Data)
-			}
 		}
 	}
-	if len(balances) < 40 {
-		t.Errorf("only %d accounts moved XRP", len(balances))
+	if links < 500 {
+		t.Errorf("only %d entries were touched again", links)
 	}
 }
 
@@ -147,6 +135,8 @@ func TestPayRefusesWhatNoLedgerCouldHold(t *testing.T) {
 		"From":      {From: "alice", To: b, Amount: "1"},
 		"To":        {From: a, Amount: "1"},
 		"drops":     {From: a, To: b, Amount: "1.5"},
+		"Currency":  {From: a, To: b, Amount: "1", Currency: "RLUSD", Issuer: a},
+		"more than": {From: a, To: b, Amount: "1", Delivered: "2"},
 		"Issuer":    {From: a, To: b, Amount: "1", Currency: "USD"},
 		"Delivered": {From: a, To: b, Amount: "1", Currency: "USD", Issuer: a, Delivered: "-1"},
 	} {

@@ -21,11 +21,11 @@ func (s *Server) serveJSONRPC(ctx context.Context, w http.ResponseWriter, r *htt
 	req := append(call.Params, request{})[0]
 	req.Command = call.Method
 
-	switch a := s.answer(req); {
+	switch a := s.answer(req, nil); {
 	case a.errorCode == invalidVersion:
 		http.Error(w, invalidVersion, http.StatusBadRequest)
 	case a.fault == OverLimit:
-		overloaded(w)
+		overloaded(w, a.hint)
 	case a.fault == NoReply:
 		select {
 		case <-ctx.Done():

@@ -6,7 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/economy"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/synth"
 )
 
 // Ledger is a validated ledger that a [Server] can serve. It never changes, and
@@ -16,6 +18,11 @@ type Ledger struct {
 	hash, parentHash string
 	closeTime        time.Time
 	transactions     []economy.Transaction
+	header           codec.Header
+	// jsonOnly marks a recording whose contents do not give its hashes.
+	jsonOnly bool
+	// quiet is the empty ledgers of which this is the last, if it stands for them.
+	quiet *stretch
 }
 
 // Index returns the ledger's number.
@@ -39,7 +46,42 @@ func (l Ledger) TransactionHashes() []string {
 // JSON returns the result of a ledger request with expanded transactions, on
 // one line, in API version 1 or 2.
 func (l Ledger) JSON(apiVersion int) []byte {
-	return l.render(view{version: apiVersion, transactionHash: l.transactionHash()})
+	return l.render(view{version: apiVersion})
+}
+
+// Binary is [Ledger.JSON] for a request with "binary": true. A recording whose
+// contents do not give its hashes has no binary form, and comes in JSON.
+func (l Ledger) Binary(apiVersion int) []byte {
+	return l.render(view{version: apiVersion, binary: true})
+}
+
+// newLedger returns an empty ledger, not yet hashed.
+func newLedger(index uint64, parent codec.Hash, parentClosed, closes time.Time) Ledger {
+	return Ledger{index: index, closeTime: closes, header: codec.Header{
+		Index: uint32(index), Drops: 99_986_000_000_000_000, Parent: parent, StateRoot: parent,
+		ParentCloseTime: codec.Seconds(parentClosed), CloseTime: codec.Seconds(closes), Resolution: 10,
+	}}
+}
+
+// hashed returns the ledger with the hashes of its header.
+func (l Ledger) hashed() Ledger {
+	l.hash, l.parentHash = l.header.Hash().String(), l.header.Parent.String()
+	return l
+}
+
+// rootOf returns the root of the transactions' tree. It is made up if one of
+// them has no binary form.
+func rootOf(transactions []economy.Transaction) (root codec.Hash, madeUp bool) {
+	var encoded []codec.Transaction
+	var hashes [][]byte
+	for _, tx := range transactions {
+		encoded, hashes = append(encoded, tx.Binary), append(hashes, []byte(tx.Hash))
+		madeUp = madeUp || tx.Binary.Blob == nil
+	}
+	if tree, err := codec.NewTree(encoded); err == nil && !madeUp {
+		return tree.Hash(), false
+	}
+	return codec.Sum(hashes...), true
 }
 
 func byPosition(a, b economy.Transaction) int { return a.Position - b.Position }
@@ -50,47 +92,48 @@ func inHashOrder(transactions []economy.Transaction) []economy.Transaction {
 	})
 }
 
-// transactionHash is zero exactly when the ledger is empty, like the real one.
-func (l Ledger) transactionHash() string {
-	if len(l.transactions) == 0 {
-		return strings.Repeat("0", 64)
-	}
-	return economy.Hash(l.TransactionHashes())
-}
-
 // view is how a ledger is written out.
 type view struct {
-	version         int
-	transactionHash string
-	unvalidated     bool
-	headerOnly      bool
-	padding         int
+	version     int
+	binary      bool
+	unvalidated bool
+	headerOnly  bool
+	padding     int
 }
 
 // render joins JSON that is already encoded, so it is little more than a copy.
 func (l Ledger) render(v view) []byte {
 	size := 1024 + v.padding
+	binary := v.binary && !l.jsonOnly
+	if v.headerOnly {
+		l.transactions = nil
+	}
 	for _, tx := range l.transactions {
-		size += len(tx.Fields) + 2*len(tx.DeliverMax) + len(tx.Meta) + 320
+		if binary {
+			size += 2*(len(tx.Binary.Blob)+len(tx.Binary.Meta)) + 110
+		} else {
+			size += len(tx.Fields) + 2*len(tx.DeliverMax) + len(tx.Meta) + 320
+		}
 	}
-	index := fmt.Sprintf(`"%d"`, l.index)
-	if v.version >= 2 {
-		index = strings.Trim(index, `"`)
+	out := make([]byte, 0, size)
+	if binary {
+		out = fmt.Appendf(out, `{"ledger":{"closed":true,"ledger_data":"%X"`, l.header.Bytes())
+	} else {
+		out = l.appendHeader(out, v.version)
 	}
-	closed := l.closeTime.Format(time.RFC3339)
-
-	out := fmt.Appendf(make([]byte, 0, size),
-		`{"ledger":{"account_hash":%q,"close_flags":0,"close_time":%d,"close_time_iso":%q,"close_time_resolution":10,`+
-			`"closed":true,"ledger_hash":%q,"ledger_index":%s,"parent_hash":%q,"transaction_hash":%q`,
-		economy.Hash("state", l.hash), economy.RippleTime(l.closeTime), closed, l.hash, index, l.parentHash, v.transactionHash)
 	if !v.headerOnly {
-		placement := fmt.Sprintf(`"close_time_iso":%q,"ledger_hash":%q,"ledger_index":%d,"validated":%t`, closed, l.hash, l.index, !v.unvalidated)
+		placement := fmt.Sprintf(`"close_time_iso":%q,"ledger_hash":%q,"ledger_index":%d,"validated":%t`,
+			l.closeTime.Format(time.RFC3339), l.hash, l.index, !v.unvalidated)
 		out = append(out, `,"transactions":[`...)
 		for i, tx := range l.transactions {
 			if i > 0 {
 				out = append(out, ',')
 			}
-			out = appendTransaction(out, tx, v.version, placement)
+			if binary {
+				out = synth.AppendListed(out, tx.Binary, v.version)
+			} else {
+				out = appendTransaction(out, tx, v.version, placement)
+			}
 		}
 		out = append(out, ']')
 	}
@@ -98,6 +141,18 @@ func (l Ledger) render(v view) []byte {
 		out = fmt.Appendf(out, `,"padding":["%s"]`, strings.Repeat("0", v.padding))
 	}
 	return fmt.Appendf(out, `},"ledger_hash":%q,"ledger_index":%d,"validated":%t}`, l.hash, l.index, !v.unvalidated)
+}
+
+func (l Ledger) appendHeader(out []byte, version int) []byte {
+	h, index := l.header, fmt.Sprintf(`"%d"`, l.index)
+	if version >= 2 {
+		index = strings.Trim(index, `"`)
+	}
+	return fmt.Appendf(out,
+		`{"ledger":{"account_hash":"%s","close_flags":%d,"close_time":%d,"close_time_iso":%q,"close_time_resolution":%d,"closed":true,`+
+			`"ledger_hash":%q,"ledger_index":%s,"parent_close_time":%d,"parent_hash":%q,"total_coins":"%d","transaction_hash":"%s"`,
+		h.StateRoot, h.CloseFlags, economy.RippleTime(l.closeTime), l.closeTime.Format(time.RFC3339), h.Resolution,
+		l.hash, index, h.ParentCloseTime, l.parentHash, h.Drops, h.TxRoot)
 }
 
 func appendTransaction(out []byte, tx economy.Transaction, version int, placement string) []byte {

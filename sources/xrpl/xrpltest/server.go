@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -20,27 +21,42 @@ type ServerConfig struct {
 	Clio bool
 	// OnlyV1 refuses API version 2, as servers before 2024 do.
 	OnlyV1 bool
+	// DefaultV2 answers in API version 2 when a request names none.
+	DefaultV2 bool
 	// Terse leaves out network_id, complete_ledgers and txn_count, and answers
 	// in API version 1 whatever is asked.
 	Terse bool
+	// JSONOnly answers in JSON when it is asked for binary.
+	JSONOnly bool
+	// Validators sign each ledger that is announced, and [Server.ListURL] has
+	// their list. Servers of one network share them.
+	Validators *Validators
 }
 
-// Server is a simulated XRPL server on loopback. It answers subscribe, ledger,
-// server_info and ping, over WebSocket and as JSON-RPC. Its methods are safe
-// for concurrent use.
+// Server is a simulated XRPL server on loopback. It answers subscribe (accounts,
+// and the streams ledger, validations and manifests), ledger, account_tx,
+// manifest, server_info and ping, over WebSocket and as JSON-RPC.
+// Its methods are safe for concurrent use.
 type Server struct {
 	config  ServerConfig
 	address string
 	http    *http.Server
 	running sync.WaitGroup
+	bytes   atomic.Int64
 
-	mu       sync.Mutex
-	history  history
-	faults   map[uint64][]Fault
-	requests map[uint64]int
-	streams  map[chan []byte]bool
-	down     bool
-	closed   bool
+	mu            sync.Mutex
+	history       history
+	faults        map[uint64][]Fault
+	requests      map[uint64]int
+	commandFaults map[string][]Fault
+	calls         map[string]int
+	streams       map[chan []byte]*subscription
+	hidden        map[string]bool
+	lie           Fault
+	// relayed is how many of the validators' changes have been announced.
+	relayed int
+	down    bool
+	closed  bool
 	// connections ends when the present connections are to be cut.
 	connections context.Context
 	cut         context.CancelFunc
@@ -54,16 +70,19 @@ func NewServer(config ServerConfig, ledgers ...Ledger) (*Server, error) {
 		return nil, fmt.Errorf("start a simulated XRPL server: %w", err)
 	}
 	s := &Server{
-		config:   config,
-		address:  listener.Addr().String(),
-		faults:   map[uint64][]Fault{},
-		requests: map[uint64]int{},
-		streams:  map[chan []byte]bool{},
+		config:        config,
+		address:       listener.Addr().String(),
+		faults:        map[uint64][]Fault{},
+		requests:      map[uint64]int{},
+		commandFaults: map[string][]Fault{},
+		calls:         map[string]int{},
+		streams:       map[chan []byte]*subscription{},
+		hidden:        map[string]bool{},
 	}
 	s.connections, s.cut = context.WithCancel(context.Background())
 	s.AddSilently(ledgers...)
 	s.http = &http.Server{Handler: http.HandlerFunc(s.serve), ReadHeaderTimeout: time.Minute}
-	s.running.Go(func() { _ = s.http.Serve(listener) }) // it ends with Close
+	s.running.Go(func() { _ = s.http.Serve(meter{listener, &s.bytes}) }) // it ends with Close
 	return s, nil
 }
 
@@ -72,6 +91,12 @@ func (s *Server) URL() string { return "ws://" + s.address }
 
 // HTTPURL returns the server's JSON-RPC address.
 func (s *Server) HTTPURL() string { return "http://" + s.address }
+
+// ListURL returns where the list of the [ServerConfig].Validators is published.
+// That address stays up while the server is down.
+func (s *Server) ListURL() string { return s.HTTPURL() + listPath }
+
+const listPath = "/validators.json"
 
 // Add validates ledgers and announces each to subscribers.
 func (s *Server) Add(ledgers ...Ledger) {
@@ -93,6 +118,7 @@ func (s *Server) AddSilently(ledgers ...Ledger) {
 
 // Forget drops ledgers, and frees their memory. The server goes on claiming
 // them in complete_ledgers, as real ones do; adding them again mends the hole.
+// As in rippled, account_tx searches only the ledgers after the last hole.
 func (s *Server) Forget(indexes ...uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -135,6 +161,13 @@ func (s *Server) Requests(index uint64) int {
 	return s.requests[index]
 }
 
+// Calls returns how many requests of a command, such as "ledger", have come.
+func (s *Server) Calls(command string) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.calls[command]
+}
+
 // Close stops the server, and waits for its goroutines.
 func (s *Server) Close() {
 	s.mu.Lock()
@@ -146,6 +179,10 @@ func (s *Server) Close() {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path == listPath && s.config.Validators != nil {
+		_, _ = w.Write(s.config.Validators.List())
+		return
+	}
 	s.mu.Lock()
 	ctx, refusing := s.connections, s.down || s.closed
 	if !refusing {
@@ -156,7 +193,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 
 	switch {
 	case refusing:
-		overloaded(w)
+		overloaded(w, "")
 	case strings.EqualFold(r.Header.Get("Upgrade"), "websocket"):
 		s.serveWebSocket(ctx, w, r)
 	default:
@@ -164,6 +201,6 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func overloaded(w http.ResponseWriter) {
-	http.Error(w, "Server is overloaded", http.StatusServiceUnavailable)
+func overloaded(w http.ResponseWriter, hint string) {
+	http.Error(w, "Server is overloaded"+hint, http.StatusServiceUnavailable)
 }

@@ -1,10 +1,12 @@
 package xrpltest
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 
 	"github.com/coder/websocket"
@@ -14,10 +16,18 @@ import (
 
 // streamBacklog is how many announcements wait for a slow subscriber before the
 // oldest are skipped.
-const streamBacklog = 1024
+const streamBacklog = 4096
+
+// subscription is what one connection has asked to hear.
+type subscription struct {
+	streams  map[string]bool
+	accounts map[string]bool
+	version  int
+}
 
 // Announce tells subscribers that a ledger has been validated, whether or not
-// the server has it.
+// the server has it, and gives them their accounts' transactions in it. Any
+// validations go first, and as on a real network, none is sent again later.
 func (s *Server) Announce(l Ledger) {
 	message := `{"type":"ledgerClosed",` + describe(l)
 	if !s.config.Terse {
@@ -25,29 +35,58 @@ func (s *Server) Announce(l Ledger) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for stream := range s.streams {
-		if len(stream) == streamBacklog {
-			select {
-			case <-stream:
-			default:
+	announced := s.history.ledgers[l.index]
+	if announced == nil || announced.hash != l.hash {
+		announced = &shelved{Ledger: l}
+	}
+	s.relayValidators(l)
+	for stream, wants := range s.streams {
+		if wants.streams["ledger"] {
+			push(stream, message+"}")
+		}
+		if len(wants.accounts) == 0 {
+			continue
+		}
+		for _, tx := range announced.filed() {
+			if !s.hidden[tx.Hash] && slices.ContainsFunc(tx.accounts, func(a string) bool { return wants.accounts[a] }) {
+				push(stream, `{"type":"transaction","status":"closed",`+tx.placement()+","+tx.render(wants.version, "transaction")+"}")
 			}
 		}
-		stream <- []byte(message + "}")
 	}
+}
+
+func push(stream chan []byte, message string) {
+	if len(stream) == streamBacklog {
+		select {
+		case <-stream:
+		default:
+		}
+	}
+	stream <- []byte(message)
 }
 
 func describe(l Ledger) string {
 	return fmt.Sprintf(`"fee_base":10,"ledger_hash":%q,"ledger_index":%d,"ledger_time":%d`, l.hash, l.index, economy.RippleTime(l.closeTime))
 }
 
-func (s *Server) subscribe(stream chan []byte) answer {
+func (s *Server) subscribe(stream chan []byte, r request, version int) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.streams[stream] = true
-	if s.history.newest.index == 0 {
-		return answer{result: []byte("{}")}
+	wants := cmp.Or(s.streams[stream], &subscription{streams: map[string]bool{}, accounts: map[string]bool{}})
+	s.streams[stream], wants.version = wants, version
+	if len(r.Accounts)+len(r.Streams) == 0 {
+		r.Streams = []string{"ledger"}
 	}
-	return answer{result: []byte("{" + describe(s.history.newest) + "}")}
+	for _, name := range r.Streams {
+		wants.streams[name] = true
+	}
+	for _, account := range r.Accounts {
+		wants.accounts[account] = true
+	}
+	if !slices.Contains(r.Streams, "ledger") || s.history.newest.index == 0 {
+		return []byte("{}")
+	}
+	return []byte("{" + describe(s.history.newest) + "}")
 }
 
 func (s *Server) serveWebSocket(ctx context.Context, w http.ResponseWriter, r *http.Request) {
@@ -55,6 +94,7 @@ func (s *Server) serveWebSocket(ctx context.Context, w http.ResponseWriter, r *h
 	if err != nil {
 		return // Accept has answered
 	}
+	conn.SetReadLimit(1 << 20)
 	ctx, hangUp := context.WithCancel(ctx)
 	stream := make(chan []byte, streamBacklog)
 	var writers sync.WaitGroup
@@ -83,13 +123,7 @@ func (s *Server) serveWebSocket(ctx context.Context, w http.ResponseWriter, r *h
 			return
 		}
 		// Replies may overtake each other, as on a real server.
-		writers.Go(func() {
-			if req.Command == "subscribe" {
-				s.reply(ctx, conn, req, s.subscribe(stream))
-			} else {
-				s.reply(ctx, conn, req, s.answer(req))
-			}
-		})
+		writers.Go(func() { s.reply(ctx, conn, req, s.answer(req, stream)) })
 	}
 }
 
@@ -98,7 +132,7 @@ func (s *Server) reply(ctx context.Context, conn *websocket.Conn, req request, a
 	case NoReply:
 		return
 	case OverLimit:
-		_ = conn.Close(websocket.StatusPolicyViolation, "threshold exceeded")
+		_ = conn.Close(websocket.StatusPolicyViolation, "threshold exceeded"+a.hint)
 		return
 	}
 	head, tail := `{"type":"response"`, s.outcome(a)+s.clioWarnings(a)

@@ -45,7 +45,6 @@ func (e *Economy) shortLife() []step {
 		d.meta.DeliveredAmount = root.fields.Balance
 		d.move(newcomer, heir, root.fields.Balance)
 		d.track(root).deleted = true
-		delete(e.accounts, newcomer)
 		return d.finish()
 	}
 	return []step{fund, setDomain, trust("1000"), trust("5000"), trust("0"), leave}

@@ -6,28 +6,46 @@ import (
 	"github.com/cockroachdb/apd/v3"
 )
 
-// amount is drops of XRP when it has no currency.
+// amount is drops of XRP when it has neither a currency nor an MPT.
 type amount struct {
-	Currency string `json:"currency"`
-	Issuer   string `json:"issuer"`
+	Currency string `json:"currency,omitzero"`
+	Issuer   string `json:"issuer,omitzero"`
+	MPT      string `json:"mpt_issuance_id,omitzero"`
 	Value    string `json:"value"`
 }
 
+// asset is an amount's kind. XRP has that currency and no issuer.
+type asset struct {
+	Currency string `json:"currency"`
+	Issuer   string `json:"issuer,omitzero"`
+}
+
+var xrp = asset{Currency: "XRP"}
+
 func (a amount) MarshalJSON() ([]byte, error) {
-	if a.Currency == "" {
+	if a.Currency == "" && a.MPT == "" {
 		return json.Marshal(a.Value)
 	}
 	type token amount
 	return json.Marshal(token(a))
 }
 
+// tokenDigits rounds as the ledger does a token's value.
+var tokenDigits = apd.BaseContext.WithPrecision(16)
+
 func (a amount) plus(b amount) amount {
-	sum := decimal(a.Value)
-	_, _ = apd.BaseContext.Add(sum, sum, decimal(b.Value)) // exact: the context does not round
+	sum, arithmetic := decimal(a.Value), &apd.BaseContext
+	if a.Currency != "" {
+		arithmetic = tokenDigits
+	}
+	_, _ = arithmetic.Add(sum, sum, decimal(b.Value)) // the values are far inside the context's range
 	sum.Reduce(sum)
 	a.Value = sum.Text('f')
 	return a
 }
+
+// rounded returns an amount that a ledger can hold.
+func (a amount) rounded() amount { return a.plus(amount{Value: "0"}) }
 
 func (a amount) minus(b amount) amount { return a.plus(b.negated()) }
 

@@ -30,11 +30,15 @@ type Economy struct {
 	gateway  string
 	accounts map[string]*entry
 	lines    map[string]*entry
+	mpts     map[string]*entry
 
 	// script holds the remaining steps of the stories under way.
 	script    []func() Transaction
 	storyTurn bool
+	rounds    int
 
+	// ancestor is the ledger before the first.
+	ancestor uint64
 	ledger   uint64
 	closed   time.Time
 	position int
@@ -48,6 +52,7 @@ func New(seed uint64) *Economy {
 		gateway:  Address("simulated gateway"),
 		accounts: map[string]*entry{},
 		lines:    map[string]*entry{},
+		mpts:     map[string]*entry{},
 	}
 	for i := range castSize {
 		e.cast = append(e.cast, Address("simulated trader "+strconv.Itoa(i)))
@@ -57,6 +62,9 @@ func New(seed uint64) *Economy {
 
 // Open starts the ledger that the following transactions belong to.
 func (e *Economy) Open(index uint64, closes time.Time) {
+	if e.ledger == 0 {
+		e.ancestor = index - 1
+	}
 	e.ledger, e.closed, e.position = index, closes, 0
 }
 
@@ -68,6 +76,9 @@ func (e *Economy) Activity() Transaction {
 	}
 	if len(e.script) == 0 {
 		stories := []func() []step{e.nftSale, e.trading, e.shortLife, e.escrows, e.checks, e.oddPayments}
+		if e.rounds++; e.rounds%2 == 0 {
+			stories = []func() []step{e.channel, e.pool, e.issuance, e.mutableNFT}
+		}
 		for _, i := range e.random.Perm(len(stories)) {
 			e.script = append(e.script, stories[i]()...)
 		}

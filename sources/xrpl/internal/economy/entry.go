@@ -2,6 +2,9 @@ package economy
 
 import "reflect"
 
+// directory is the one kind of entry here that does not name its last transaction.
+const directory = "DirectoryNode"
+
 // entry is one object in the ledger's state.
 type entry struct {
 	kind, key string
@@ -15,7 +18,11 @@ type entry struct {
 // pointer or slice and never writes through it, so a copy is a snapshot.
 type fields struct {
 	Account              string  `json:",omitzero"`
+	AMMID                string  `json:",omitzero"`
 	Amount               amount  `json:",omitzero"`
+	Asset                asset   `json:",omitzero"`
+	Asset2               asset   `json:",omitzero"`
+	AssetScale           uint8   `json:",omitzero"`
 	Balance              amount  `json:",omitzero"`
 	BookDirectory        string  `json:",omitzero"`
 	CancelAfter          int64   `json:",omitzero"`
@@ -26,15 +33,24 @@ type fields struct {
 	FirstNFTokenSequence uint32  `json:",omitzero"`
 	Flags                *uint32 `json:",omitzero"`
 	HighLimit            amount  `json:",omitzero"`
+	Issuer               string  `json:",omitzero"`
 	LowLimit             amount  `json:",omitzero"`
+	LPTokenBalance       amount  `json:",omitzero"`
 	MintedNFTokens       uint32  `json:",omitzero"`
+	MPTAmount            string  `json:",omitzero"`
+	MPTokenIssuanceID    string  `json:",omitzero"`
 	NFTokenID            string  `json:",omitzero"`
 	NFTokens             []nft   `json:",omitzero"`
+	OutstandingAmount    string  `json:",omitzero"`
 	Owner                string  `json:",omitzero"`
 	OwnerCount           *uint32 `json:",omitzero"`
+	PreviousTxnID        string  `json:",omitzero"`
+	PreviousTxnLgrSeq    uint64  `json:",omitzero"`
+	PublicKey            string  `json:",omitzero"`
 	RootIndex            string  `json:",omitzero"`
 	SendMax              amount  `json:",omitzero"`
 	Sequence             uint32  `json:",omitzero"`
+	SettleDelay          uint32  `json:",omitzero"`
 	TakerGets            amount  `json:",omitzero"`
 	TakerPays            amount  `json:",omitzero"`
 }
@@ -72,10 +88,24 @@ func (c *change) node() node {
 	}
 	body.FinalFields, body.PreviousFields = e.fields, differing(c.before, e.fields)
 	if c.deleted {
+		if e.kind != directory {
+			body.FinalFields.PreviousTxnID, body.FinalFields.PreviousTxnLgrSeq = e.lastTx, e.lastLedger
+		}
 		return node{DeletedNode: body}
 	}
 	body.PreviousTxnID, body.PreviousTxnLgrSeq = e.lastTx, e.lastLedger
+	if e.kind == "AccountRoot" && reflect.DeepEqual(c.before, e.fields) { // it is only threaded
+		body.FinalFields = fields{}
+	}
 	return node{ModifiedNode: body}
+}
+
+// parties returns the accounts that an entry's creation and deletion are threaded to.
+func (e *entry) parties() []string {
+	if e.kind == "AccountRoot" {
+		return nil
+	}
+	return []string{e.fields.Account, e.fields.Destination, e.fields.LowLimit.Issuer, e.fields.HighLimit.Issuer}
 }
 
 // differing keeps the fields of before that have another value in after.
@@ -89,12 +119,21 @@ func differing(before, after fields) fields {
 	return before
 }
 
-// withoutDefaults drops zero numbers, as a server does from a new entry.
+// withoutDefaults drops zeros and XRP, as a server does from a new entry.
 func withoutDefaults(f fields) fields {
 	for _, number := range []**uint32{&f.Flags, &f.OwnerCount, &f.DestinationTag} {
 		if *number != nil && **number == 0 {
 			*number = nil
 		}
+	}
+	if f.Balance == (amount{Value: "0"}) {
+		f.Balance = amount{}
+	}
+	if f.OutstandingAmount == "0" {
+		f.OutstandingAmount = ""
+	}
+	if f.Asset == xrp {
+		f.Asset = asset{}
 	}
 	return f
 }

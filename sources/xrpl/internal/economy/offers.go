@@ -12,7 +12,7 @@ func (e *Economy) trading() []step {
 	place := func() Transaction {
 		d := e.begin("OfferCreate", instruction{Account: maker, TakerGets: halfXRP.plus(halfXRP), TakerPays: halfUSD.plus(halfUSD)})
 		key := e.FreshHash()
-		book = &entry{kind: "DirectoryNode", key: key, fields: fields{Flags: new(uint32), RootIndex: key}}
+		book = &entry{kind: directory, key: key, fields: fields{Flags: new(uint32), RootIndex: key}}
 		d.track(book).created = true
 		offer = d.create(maker, "Offer", e.FreshHash(), fields{
 			Account: maker, Sequence: d.Sequence, BookDirectory: key, TakerGets: d.TakerGets, TakerPays: d.TakerPays,

@@ -16,6 +16,7 @@ type Payment struct {
 	DestinationTag   *uint32
 	Memo             string
 	Fail             bool
+	MPTIssuanceID    string
 }
 
 type memo struct {
@@ -24,7 +25,7 @@ type memo struct {
 
 // Pay applies a payment. One that the sender cannot afford fails.
 func (e *Economy) Pay(p Payment) Transaction {
-	stated := amount{Currency: p.Currency, Issuer: p.Issuer, Value: p.Amount}
+	stated := amount{Currency: p.Currency, Issuer: p.Issuer, MPT: p.MPTIssuanceID, Value: p.Amount}.rounded()
 	d := e.begin("Payment", instruction{Account: p.From, Destination: p.To, DestinationTag: p.DestinationTag, Amount: stated})
 	if p.Memo != "" {
 		d.Memos = make([]memo, 1)
@@ -33,11 +34,12 @@ func (e *Economy) Pay(p Payment) Transaction {
 	arrives := stated
 	if p.Delivered != "" {
 		d.Flags, arrives.Value = partialPayment, p.Delivered
+		arrives = arrives.rounded()
 	}
 
 	if p.Fail || !e.canAfford(p.From, arrives) {
 		d.meta.TransactionResult = "tecUNFUNDED_PAYMENT"
-		if p.Currency != "" {
+		if p.Currency != "" || p.MPTIssuanceID != "" {
 			d.meta.TransactionResult = "tecPATH_PARTIAL"
 		}
 		return d.finish()

@@ -56,3 +56,42 @@ func (e *Economy) checks() []step {
 	}
 	return []step{write, cash, write, cancel}
 }
+
+// channel: a payment channel is opened, topped up, claimed from and closed.
+func (e *Economy) channel() []step {
+	const closeChannel = 0x20000
+	payer, payee := e.pair()
+	var channel *entry
+
+	open := func() Transaction {
+		d := e.begin("PaymentChannelCreate", instruction{
+			Account: payer, Destination: payee, DestinationTag: e.someTag(), Amount: e.someXRP(), SettleDelay: 3600, PublicKey: "ED" + Hash("key", payer),
+		})
+		d.credit(payer, d.Amount.negated())
+		channel = d.create(payer, "PayChannel", e.FreshHash(), fields{
+			Account: payer, Destination: payee, DestinationTag: d.DestinationTag, Amount: d.Amount, Balance: amount{Value: "0"},
+			SettleDelay: d.SettleDelay, PublicKey: d.PublicKey, Sequence: d.Sequence,
+		})
+		return d.finish()
+	}
+	owed := e.someXRP()
+	fund := func() Transaction {
+		d := e.begin("PaymentChannelFund", instruction{Account: payer, Channel: channel.key, Amount: owed})
+		d.credit(payer, owed.negated())
+		d.edit(channel).Amount = channel.fields.Amount.plus(owed)
+		return d.finish()
+	}
+	pay := func() Transaction {
+		d := e.begin("PaymentChannelClaim", instruction{Account: payer, Channel: channel.key, Balance: owed})
+		d.credit(payee, owed)
+		d.edit(channel).Balance = owed
+		return d.finish()
+	}
+	settle := func() Transaction {
+		d := e.begin("PaymentChannelClaim", instruction{Account: payee, Channel: channel.key, Flags: closeChannel})
+		d.credit(payer, channel.fields.Amount.minus(owed))
+		d.remove(payer, channel)
+		return d.finish()
+	}
+	return []step{open, fund, pay, settle}
+}

@@ -5,6 +5,9 @@ import (
 	"encoding/json"
 	"slices"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/synth"
 )
 
 // Transaction is a finished transaction, in pieces from which the form of
@@ -18,6 +21,19 @@ type Transaction struct {
 	Fields     json.RawMessage
 	DeliverMax json.RawMessage
 	Meta       json.RawMessage
+	// Binary is zero for a recorded transaction that does not encode to its hash.
+	Binary codec.Transaction
+}
+
+// Encode sets Binary, if the JSON gives the transaction's own hash.
+func (tx *Transaction) Encode() {
+	fields := tx.Fields
+	if tx.DeliverMax != nil {
+		fields = slices.Concat([]byte(`{"Amount":`), tx.DeliverMax, []byte(","), fields[1:])
+	}
+	if binary, err := synth.Transaction(fields, tx.Meta); err == nil && binary.ID.String() == tx.Hash {
+		tx.Binary = binary
+	}
 }
 
 // step is one transaction of a story, made when its turn comes.
@@ -27,7 +43,13 @@ type step = func() Transaction
 type instruction struct {
 	Account            string
 	Amount             amount  `json:",omitzero"`
+	Amount2            amount  `json:",omitzero"`
+	Asset              asset   `json:",omitzero"`
+	Asset2             asset   `json:",omitzero"`
+	AssetScale         uint8   `json:",omitzero"`
+	Balance            amount  `json:",omitzero"`
 	CancelAfter        int64   `json:",omitzero"`
+	Channel            string  `json:",omitzero"`
 	CheckID            string  `json:",omitzero"`
 	Destination        string  `json:",omitzero"`
 	DestinationTag     *uint32 `json:",omitzero"`
@@ -35,20 +57,25 @@ type instruction struct {
 	Fee                amount  `json:",omitzero"`
 	FinishAfter        int64   `json:",omitzero"`
 	Flags              uint32
+	Holder             string   `json:",omitzero"`
 	LastLedgerSequence uint64   `json:",omitzero"`
 	LimitAmount        amount   `json:",omitzero"`
 	Memos              []memo   `json:",omitzero"`
+	MPTokenIssuanceID  string   `json:",omitzero"`
 	NFTokenID          string   `json:",omitzero"`
 	NFTokenOffers      []string `json:",omitzero"`
 	NFTokenSellOffer   string   `json:",omitzero"`
 	NFTokenTaxon       *uint32  `json:",omitzero"`
 	OfferSequence      uint32   `json:",omitzero"`
 	Owner              string   `json:",omitzero"`
+	PublicKey          string   `json:",omitzero"`
 	SendMax            amount   `json:",omitzero"`
 	Sequence           uint32
+	SettleDelay        uint32 `json:",omitzero"`
 	SigningPubKey      string
-	TakerGets          amount `json:",omitzero"`
-	TakerPays          amount `json:",omitzero"`
+	TakerGets          amount  `json:",omitzero"`
+	TakerPays          amount  `json:",omitzero"`
+	TradingFee         *uint16 `json:",omitzero"`
 	TransactionType    string
 	TxnSignature       string
 	URI                string `json:",omitzero"`
@@ -117,24 +144,45 @@ func (d *draft) countOwned(owner string, delta int) {
 	account := d.edit(d.economy.account(owner))
 	account.OwnerCount = new(uint32(int(*account.OwnerCount) + delta))
 	key := Hash("directory", owner)
-	d.track(&entry{kind: "DirectoryNode", key: key, fields: fields{Flags: new(uint32), Owner: owner, RootIndex: key}})
+	d.track(&entry{kind: directory, key: key, fields: fields{Flags: new(uint32), Owner: owner, RootIndex: key}})
 }
 
 // finish writes the metadata and gives the transaction its place in the ledger.
 func (d *draft) finish() Transaction {
 	e := d.economy
-	tx := Transaction{Hash: e.FreshHash(), Position: e.position}
+	tx := Transaction{Position: e.position}
 	e.position++
-
-	slices.SortFunc(d.changes, func(a, b *change) int { return strings.Compare(a.entry.key, b.entry.key) })
-	for _, c := range d.changes {
-		d.meta.AffectedNodes = append(d.meta.AffectedNodes, c.node())
-		c.entry.lastTx, c.entry.lastLedger = tx.Hash, e.ledger
-	}
-	d.meta.TransactionIndex = tx.Position
+	blob, blobErr := synth.Encode(encode(d.instruction))
+	signed, _ := codec.NewTransaction(blob, nil) // one that is too long is refused below
 	if d.TransactionType == "Payment" {
 		tx.DeliverMax, d.Amount = encode(d.Amount), amount{}
 	}
-	tx.Fields, tx.Meta = encode(d.instruction), encode(d.meta)
+	tx.Fields, tx.Hash = encode(d.instruction), signed.ID.String()
+	if blobErr != nil {
+		tx.Hash = e.FreshHash() // no ledger could hold it, so it exists only in JSON
+	}
+
+	for _, c := range d.changes {
+		for _, party := range c.entry.parties() {
+			if party != "" && (c.created || c.deleted) {
+				d.track(e.account(party))
+			}
+		}
+	}
+	slices.SortFunc(d.changes, func(a, b *change) int { return strings.Compare(a.entry.key, b.entry.key) })
+	for _, c := range d.changes {
+		d.meta.AffectedNodes = append(d.meta.AffectedNodes, c.node())
+		if c.entry.kind != directory {
+			c.entry.lastTx, c.entry.lastLedger = tx.Hash, e.ledger
+		}
+		if c.deleted && c.entry.kind == "AccountRoot" {
+			delete(e.accounts, c.entry.fields.Account)
+		}
+	}
+	d.meta.TransactionIndex = tx.Position
+	tx.Meta = encode(d.meta)
+	if meta, err := synth.Encode(tx.Meta); blobErr == nil && err == nil {
+		tx.Binary, _ = codec.NewTransaction(blob, meta)
+	}
 	return tx
 }

@@ -2,13 +2,16 @@ package rpc
 
 import (
 	"cmp"
+	"context"
 	"errors"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Endpoint is a server's URL, with the means to keep its secrets out of text.
@@ -52,7 +55,7 @@ func (e *Endpoint) Streams() bool { return strings.HasPrefix(e.url.Scheme, "ws")
 // Quote makes text from the server fit for a message: short, on one line, and
 // free of secrets that it may have echoed.
 func (e *Endpoint) Quote(text string) string {
-	const longest = 200
+	const longest = 280
 	if text = e.hider.Replace(strings.TrimSpace(text)); len(text) > longest {
 		text = text[:longest] + "..."
 	}
@@ -65,6 +68,30 @@ func (e *Endpoint) plain(err error) error {
 		err = withURL.Err
 	}
 	return errors.New(e.hider.Replace(err.Error()))
+}
+
+// Get returns the first bytes, up to a limit, of the document at the URL.
+func (e *Endpoint) Get(ctx context.Context, timeout time.Duration, limit int64) ([]byte, error) {
+	client := newHTTPClient()
+	defer client.CloseIdleConnections()
+	client.Timeout = timeout
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, e.url.String(), nil)
+	if err != nil {
+		return nil, e.plain(err)
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		return nil, e.plain(err)
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, limit))
+	switch {
+	case err != nil:
+		return nil, e.plain(err)
+	case response.StatusCode != http.StatusOK:
+		return nil, e.httpFailure(response, body[:min(len(body), 4096)])
+	}
+	return body, nil
 }
 
 func newHTTPClient() *http.Client {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -21,6 +20,8 @@ const (
 	OutOfSync               // the server has lost touch with the network
 	Unsupported             // the server does not offer the command
 	OldAPI                  // the server does not speak that API version
+	Lacking                 // the server says that it does not have the ledger
+	OutOfRange              // account_tx cannot search some of the ledgers, at either end
 )
 
 // Error is a failure of which more is known than that the server is unreachable.
@@ -46,16 +47,22 @@ const invalidVersion = "invalid_API_version"
 var errTooLarge = &Error{Kind: Refused, text: fmt.Sprintf("its reply is over the limit of %d MiB", MaxReply>>20)}
 
 func (e *Endpoint) refusal(code, message string) *Error {
-	err := &Error{Kind: Refused, RetryAfter: retryHint(message), text: "it answered " + e.Quote(code+" "+message)}
+	err := &Error{Kind: Refused, RetryAfter: retryHint(code + " " + message), text: "it answered " + e.Quote(code+" "+message)}
 	switch code {
 	case "slowDown", "tooBusy":
 		err.Kind = OverLimit
 	case "noNetwork", "notSynced", "noCurrent", "noClosed", "notReady", "amendmentBlocked", "failedToForward":
 		err.Kind = OutOfSync
-	case "unknownCmd", "unknownCommand", "notImpl", "notSupported", "noPermission", "forbidden":
+	case "unknownCmd", "unknownCommand", "notImpl", "notSupported", "notEnabled", "noPermission", "forbidden":
 		err.Kind = Unsupported
+	case "actNotFound": // rippled and Clio search whether or not the account exists; this proves nothing about its past
+		err.Kind = Unsupported
+	case "lgrIdxMalformed", "lgrIdxsInvalid", "invalidLgrRange":
+		err.Kind = OutOfRange
 	case invalidVersion:
 		err.Kind = OldAPI
+	case "lgrNotFound", "ledgerNotFound":
+		err.Kind = Lacking
 	}
 	if err.RetryAfter > 0 {
 		err.Kind = OverLimit
@@ -66,11 +73,13 @@ func (e *Endpoint) refusal(code, message string) *Error {
 func (e *Endpoint) httpFailure(response *http.Response, body []byte) *Error {
 	text := string(body)
 	err := &Error{RetryAfter: retryHint(text), text: fmt.Sprintf("it answered HTTP %d %s", response.StatusCode, e.Quote(text))}
-	if seconds, bad := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16); bad == nil {
-		err.RetryAfter = min(time.Duration(seconds)*time.Second, longestHint)
+	header := response.Header.Get("Retry-After")
+	err.RetryAfter = max(err.RetryAfter, retryHint("retry in "+header+"s"))
+	if at, bad := http.ParseTime(header); bad == nil {
+		err.RetryAfter = max(err.RetryAfter, time.Until(at))
 	}
 	switch {
-	case response.StatusCode == http.StatusServiceUnavailable, response.StatusCode == http.StatusTooManyRequests:
+	case err.RetryAfter > 0, response.StatusCode == http.StatusServiceUnavailable, response.StatusCode == http.StatusTooManyRequests:
 		err.Kind = OverLimit
 	case strings.Contains(text, invalidVersion):
 		err.Kind = OldAPI
@@ -78,16 +87,14 @@ func (e *Endpoint) httpFailure(response *http.Response, body []byte) *Error {
 	return err
 }
 
-// longestHint keeps one odd answer from taking a server out of use for long.
-const longestHint = time.Minute
+var retryIn = regexp.MustCompile(`(?i)retry (?:in|after) ~?(\d{1,9}(?:\.\d{1,9})?) ?(ms|s)`)
 
-var retryIn = regexp.MustCompile(`retry in ~?(\d{1,9}) ?ms`)
-
+// retryHint returns the wait that a text asks for, however long it is.
 func retryHint(message string) time.Duration {
 	match := retryIn.FindStringSubmatch(message)
 	if match == nil {
 		return 0
 	}
-	ms, _ := strconv.Atoi(match[1])
-	return min(time.Duration(ms)*time.Millisecond, longestHint)
+	wait, _ := time.ParseDuration(match[1] + strings.ToLower(match[2])) // the pattern admits no other
+	return wait
 }

@@ -19,7 +19,7 @@ type poster struct {
 
 func (p *poster) Call(ctx context.Context, r Request) (*Reply, error) {
 	var d download
-	ctx, stop := d.watch(ctx, p.timeout)
+	ctx, stop := d.watch(ctx, r.patience(p.timeout))
 	defer stop()
 
 	response, err := p.post(ctx, r)

@@ -31,9 +31,11 @@ type Result struct {
 		} `json:"validated_ledger"`
 	} `json:"info"`
 	Ledger struct {
-		CloseTime       Number `json:"close_time"`
-		Index           Number `json:"ledger_index"`
-		TransactionHash string `json:"transaction_hash"`
+		CloseTime  Number `json:"close_time"`
+		Data       string `json:"ledger_data"`
+		Index      Number `json:"ledger_index"`
+		Hash       string `json:"ledger_hash"`
+		ParentHash string `json:"parent_hash"`
 	} `json:"ledger"`
 	LedgerHash  string  `json:"ledger_hash"`
 	LedgerIndex Number  `json:"ledger_index"`
@@ -41,6 +43,18 @@ type Result struct {
 	NetworkID   *Number `json:"network_id"`
 	TxnCount    *Number `json:"txn_count"`
 	Validated   bool    `json:"validated"`
+	Page
+	// Data is a validation, and Manifest a validator's.
+	Data     string `json:"data"`
+	Manifest string `json:"manifest"`
+
+	// Type is that of an announcement. One of a transaction has its hash in Hash,
+	// or in Transaction in API version 1.
+	Type        string `json:"type"`
+	Hash        string `json:"hash"`
+	Transaction struct {
+		Hash string `json:"hash"`
+	} `json:"transaction"`
 }
 
 // Number is a whole number that servers write with or without quotes.
@@ -82,8 +96,7 @@ func (o outcome) code() string {
 
 // message is anything that a server sends.
 type message struct {
-	ID   Number `json:"id"`
-	Type string `json:"type"`
+	ID Number `json:"id"`
 	outcome
 	Result // an announcement has its fields at the top
 	Inner  *struct {

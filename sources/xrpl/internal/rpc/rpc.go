@@ -23,8 +23,8 @@ type Conn interface {
 }
 
 // Dial connects to a server. A request fails when nothing of its reply has come
-// within the timeout. Over WebSocket, announce is called for every ledgerClosed
-// message, and must not block.
+// within the timeout. Over WebSocket, announce is called for every message of
+// a stream that the source reads, and must not block.
 func Dial(ctx context.Context, e *Endpoint, timeout time.Duration, announce func(Result)) (Conn, error) {
 	if e.Streams() {
 		return dialSocket(ctx, e, timeout, announce)
@@ -40,15 +40,50 @@ type Request struct {
 	LedgerIndex  json.RawMessage `json:"ledger_index,omitzero"`
 	Transactions bool            `json:"transactions,omitzero"`
 	Expand       bool            `json:"expand,omitzero"`
+	Binary       bool            `json:"binary,omitzero"`
+	PublicKey    string          `json:"public_key,omitzero"`
 	Streams      []string        `json:"streams,omitzero"`
+	Accounts     []string        `json:"accounts,omitzero"`
+	Account      string          `json:"account,omitzero"`
+	Min          int64           `json:"ledger_index_min,omitzero"`
+	Max          int64           `json:"ledger_index_max,omitzero"`
+	Forward      bool            `json:"forward,omitzero"`
+	Limit        int             `json:"limit,omitzero"`
+	Marker       json.RawMessage `json:"marker,omitzero"`
+
+	// Optional marks a request that the source can do without. It is given less
+	// time, and the connection outlives its going unanswered.
+	Optional bool `json:"-"`
+}
+
+func (r Request) patience(timeout time.Duration) time.Duration {
+	if r.Optional {
+		return timeout / 5
+	}
+	return timeout
 }
 
 // The requests without parameters of their own.
 var (
-	ServerInfo   = Request{Command: "server_info"}
-	Subscribe    = Request{Command: "subscribe", Streams: []string{"ledger"}}
+	ServerInfo   = Request{Command: "server_info", Optional: true}
+	Subscribe    = SubscribeStreams("ledger")
 	NewestHeader = Request{Command: "ledger", LedgerIndex: json.RawMessage(`"validated"`)}
 )
+
+// SubscribeStreams asks for the messages of those streams.
+func SubscribeStreams(streams ...string) Request {
+	return Request{Command: "subscribe", Streams: streams, Optional: true}
+}
+
+// Manifest asks for a validator's newest manifest, by its key in base 58.
+func Manifest(key string) Request {
+	return Request{Command: "manifest", PublicKey: key, Optional: true}
+}
+
+// Header asks for a ledger without its transactions.
+func Header(index uint64) Request {
+	return Request{Command: "ledger", LedgerIndex: strconv.AppendUint(nil, index, 10)}
+}
 
 // WholeLedger asks for a ledger with its transactions. An apiVersion of 0 leaves
 // the choice to the server.

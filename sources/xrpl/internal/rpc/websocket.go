@@ -82,7 +82,7 @@ func (s *socket) Call(ctx context.Context, r Request) (*Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := s.download.watch(ctx, s.timeout)
+	ctx, stop := s.download.watch(ctx, r.patience(s.timeout))
 	defer stop()
 	// After a failed write the reader finds out why, or the timeout ends this.
 	_ = s.conn.Write(ctx, websocket.MessageText, data)
@@ -91,6 +91,9 @@ func (s *socket) Call(ctx context.Context, r Request) (*Reply, error) {
 	case a := <-answered:
 		return a.reply, a.err
 	case <-ctx.Done():
+		if r.Optional {
+			return nil, context.Cause(ctx)
+		}
 		// A socket that swallows one request cannot be trusted with the next.
 		s.end(context.Cause(ctx))
 	case <-s.alive.Done():
@@ -113,7 +116,7 @@ func (s *socket) read() error {
 			return err
 		}
 		switch {
-		case m.Type == "ledgerClosed":
+		case m.Type == "ledgerClosed", m.Type == "transaction", m.Type == "validationReceived", m.Type == "manifestReceived":
 			s.announce(m.Result)
 		case m.Inner != nil || m.code() != "":
 			reply, err := m.reply(s.endpoint, data)
@@ -149,7 +152,7 @@ func (s *socket) explain(err error) error {
 		RetryAfter: retryHint(closed.Reason),
 		text:       fmt.Sprintf("it closed the connection with code %d %s", closed.Code, s.endpoint.Quote(closed.Reason)),
 	}
-	if closed.Code == websocket.StatusPolicyViolation || closed.Code == websocket.StatusTryAgainLater {
+	if failure.RetryAfter > 0 || closed.Code == websocket.StatusPolicyViolation || closed.Code == websocket.StatusTryAgainLater {
 		failure.Kind = OverLimit
 	}
 	return failure
