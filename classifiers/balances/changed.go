@@ -9,8 +9,6 @@ import (
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 )
 
-const xrp = "XRP"
-
 // BalanceChanged is what one transaction did to one account's balances. The
 // event also involves the other side of each trust line, so check Account
 // before crediting anyone.
@@ -41,7 +39,7 @@ type Change struct {
 
 func findBalanceChanges(tx *txn.Tx, out *rules.Emitter) {
 	var room [8]txn.Move
-	moves := tx.AppendMPTMoves(tx.AppendTokenMoves(tx.AppendXRPMoves(room[:0], txn.Everyone), txn.Everyone))
+	moves := tx.AppendMoves(room[:0])
 	slices.SortFunc(moves, func(a, b txn.Move) int {
 		return cmp.Or(cmp.Compare(a.Account, b.Account), cmp.Compare(a.MPT, b.MPT),
 			cmp.Compare(a.Currency, b.Currency), cmp.Compare(a.Issuer, b.Issuer))
@@ -70,7 +68,8 @@ func emitChanges(tx *txn.Tx, out *rules.Emitter, moves []txn.Move) {
 	lost := slices.ContainsFunc(moves, func(m txn.Move) bool { return m.Delta.Sign() < 0 })
 	// A payment can pass through its receiver's own offers or lines. The gains are
 	// then the proceeds of a trade, and must not be credited to the sender's tag.
-	if gained && (!lost || p.Account == tx.Actor()) {
+	// What an offer sold need not show as a loss: it can come back as the payment.
+	if gained && (!lost || p.Account == tx.Actor()) && !tx.Traded(p.Account) {
 		p.DestinationTag = tagFor(tx, p.Account)
 	}
 	out.Emit(&p, rules.Roles{Sender: p.Account, Tag: p.DestinationTag}, issuers...)
@@ -78,14 +77,7 @@ func emitChanges(tx *txn.Tx, out *rules.Emitter, moves []txn.Move) {
 
 func changeOf(move txn.Move) Change {
 	change := Change{Delta: move.Delta.String(), Balance: move.Balance.String()}
-	switch {
-	case move.IsXRP():
-		change.Currency = new(xrp)
-	case move.MPT != "":
-		change.MPTIssuanceID, change.Issuer = new(move.MPT), new(move.IssuedBy())
-	default:
-		change.Currency, change.Issuer = new(move.Currency), new(move.Issuer)
-	}
+	change.Currency, change.Issuer, change.MPTIssuanceID = move.Parts()
 	return change
 }
 

@@ -1,7 +1,6 @@
 // Package balances reports every change of a balance, and every failed
-// transaction, on the XRP Ledger. Checks, escrows, payment channels, deleted
-// accounts and AMM withdrawals all move money with no Payment, so this is how
-// an exchange sees each deposit.
+// transaction, on the XRP Ledger. To credit deposits, use package deposits; to
+// reconcile balances, package statements.
 //
 // A subscription gets these two types only by naming them. Add the classifier
 // after that of package xrplevents, so that they follow a transaction's other
@@ -27,20 +26,21 @@ func New() pipeline.Classifier {
 	return &rules.Table{{
 		Type:        TypeBalanceChanged,
 		Description: "An account's XRP, token or MPT balance moved by more than a fee.",
-		NamedOnly:   true,
+		Traits:      rules.HasSender | rules.NamedOnly,
 		Sample: BalanceChanged{
 			Account: rules.SampleReceiver,
-			Changes: []Change{{Currency: new(xrp), Delta: "1000000", Balance: "21000000"}},
+			Changes: []Change{{Currency: new("XRP"), Delta: "1000000", Balance: "21000000"}},
 			Origin:  origin,
 		},
 		Find: findBalanceChanges,
 	}, {
 		Type:        TypeTransactionFailed,
 		Description: "A transaction failed, and its fee was spent.",
-		NamedOnly:   true,
+		Traits:      rules.HasSender | rules.HasReceiver | rules.NamedOnly,
 		Sample: TransactionFailed{
 			Account: rules.SampleSender, Destination: new(rules.SampleReceiver),
-			Result: "tecUNFUNDED_PAYMENT", Fee: "12", Sequence: 1, Origin: origin,
+			Result: "tecUNFUNDED_PAYMENT", Fee: "12", Sequence: 1,
+			RequestedAmount: &xrplevents.Amount{Value: "1000000"}, Origin: origin,
 		},
 		Find: findFailure,
 	}}

@@ -86,6 +86,12 @@ func TestBalancesMoveWithoutTheFee(t *testing.T) {
 			changed(1, "$alice", drops("-1000", "488")+","+dollars("$bob", "500", "0"), ""),
 		},
 	}, {
+		Name: "even if the payment made good all that the offer sold",
+		Tx: f.Tx{Type: "Payment", Fields: payment, Nodes: []string{
+			f.Dollars(1, "$bob", "$alice", "0", "5"), f.Trade(2, "$bob", f.USD("9", "$alice"), f.USD("4", "$alice"), `"180"`, `"80"`),
+		}},
+		Want: []f.Want{changed(0, "$bob", dollars("$alice", "5", "5"), `,"destination_tag":null`), changed(1, "$alice", dollars("$bob", "-5", "-5"), "")},
+	}, {
 		Name: "both sides of a trust line",
 		Tx:   f.Tx{Type: "AMMWithdraw", Nodes: []string{f.Dollars(1, "$bob", "$alice", "-1", "-1.5"), f.XRP(2, "$alice", 500, 490)}},
 		Want: []f.Want{
@@ -130,14 +136,14 @@ func TestAnMPTokenWithNoPreviousAmountIsCreditedOnlyIfSomethingAccountsForIt(t *
 func TestAFailureIsReportedAndMovesNothing(t *testing.T) {
 	run(t, []f.Case{{
 		Name: "a dry path",
-		Tx:   f.Tx{Type: "Payment", Result: "tecPATH_DRY", Fields: `"Destination":"$bob"`, Nodes: []string{f.XRP(1, "$alice", 500, 488)}},
+		Tx:   f.Tx{Type: "Payment", Result: "tecPATH_DRY", Fields: `"Destination":"$bob","DestinationTag":0,"DeliverMax":` + f.USD("1e2", "$gate"), Nodes: []string{f.XRP(1, "$alice", 500, 488)}},
 		Want: []f.Want{{
 			Type: "transaction.failed", Routing: "$alice>$bob $alice $bob",
-			Payload: `"account":"$alice","destination":"$bob","result":"tecPATH_DRY","fee":"12","sequence":7`,
+			Payload: `"account":"$alice","destination":"$bob","result":"tecPATH_DRY","fee":"12","sequence":7,"destination_tag":0,"requested_amount":` + f.USD("100", "$gate"),
 		}},
 	}, {
 		Name: "less in the account than the fee",
 		Tx:   f.Tx{Type: "AccountSet", Result: "tecINSUFF_FEE", Nodes: []string{f.XRP(1, "$alice", 5, 0)}},
-		Want: []f.Want{{Type: "transaction.failed", Payload: `"destination":null,"fee":"5"`}},
+		Want: []f.Want{{Type: "transaction.failed", Payload: `"destination":null,"fee":"5","requested_amount":null`}},
 	}})
 }

@@ -3,7 +3,6 @@ package balances
 import (
 	"strings"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/internal/decimal"
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/rules"
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/txn"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
@@ -15,9 +14,12 @@ type TransactionFailed struct {
 	Account     string  `json:"account"`
 	Destination *string `json:"destination"`
 	// Result is a code that starts with "tec".
-	Result   string `json:"result"`
-	Fee      string `json:"fee" form:"whole"`
-	Sequence uint32 `json:"sequence"`
+	Result         string  `json:"result"`
+	Fee            string  `json:"fee" form:"whole"`
+	Sequence       uint32  `json:"sequence"`
+	DestinationTag *uint32 `json:"destination_tag"`
+	// RequestedAmount is the Amount that the transaction stated. None of it moved.
+	RequestedAmount *xrplevents.Amount `json:"requested_amount"`
 	xrplevents.Origin
 }
 
@@ -26,24 +28,16 @@ func findFailure(tx *txn.Tx, out *rules.Emitter) {
 		return
 	}
 	p := TransactionFailed{
-		Account:     tx.Actor(),
-		Destination: tx.OptionalText("Destination"),
-		Result:      tx.Result,
-		Fee:         feeSpent(tx).String(),
-		Sequence:    tx.Sequence(),
-		Origin:      xrplevents.Origin(tx.Origin()),
+		Account:        tx.Actor(),
+		Destination:    tx.OptionalText("Destination"),
+		Result:         tx.Result,
+		Fee:            tx.FeeSpent().String(),
+		Sequence:       tx.Sequence(),
+		DestinationTag: tx.OptionalUint("DestinationTag"),
+		Origin:         xrplevents.Origin(tx.Origin()),
+	}
+	if tx.Has("Amount") || tx.Has("DeliverMax") {
+		p.RequestedAmount = new(xrplevents.Amount(tx.Stated().Plain()))
 	}
 	out.Emit(&p, rules.Roles{Sender: p.Account, Receiver: rules.Value(p.Destination)})
-}
-
-// feeSpent is the stated fee, unless the payer had less and lost all it had.
-func feeSpent(tx *txn.Tx) decimal.Number {
-	if tx.Result == "tecINSUFF_FEE" {
-		for root := range tx.Nodes(txn.Modified, "AccountRoot") {
-			if root.Text("Account") == tx.FeePayer() {
-				return root.Before("Balance").Units("Balance").Sub(root.Units("Balance"))
-			}
-		}
-	}
-	return tx.Fee()
 }

@@ -50,11 +50,13 @@ func accountRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeAccountCreated,
 		Description: "An account was created.",
+		Traits:      rules.HasSender,
 		Sample:      AccountCreated{Account: rules.SampleReceiver, Funder: rules.SampleSender, Balance: "1000000", Origin: sampleOrigin("Payment")},
 		Find:        findCreatedAccounts,
 	}, {
 		Type:        TypeAccountDeleted,
 		Description: "An account was deleted, and its remaining XRP paid out.",
+		Traits:      rules.HasParties,
 		Sample: AccountDeleted{
 			Account: rules.SampleSender, Destination: new(rules.SampleReceiver), Amount: new("800000"), Origin: sampleOrigin("AccountDelete"),
 		},
@@ -62,6 +64,7 @@ func accountRules() []rules.Rule {
 	}, {
 		Type:        TypeAccountSettingsChanged,
 		Description: "An account changed its settings, keys, signers or authorizations.",
+		Traits:      rules.HasSender,
 		Sample: AccountSettingsChanged{
 			Account: rules.SampleSender, Changes: map[string]json.RawMessage{"require_destination_tag": rules.JSON(true)}, Origin: sampleOrigin("AccountSet"),
 		},
@@ -86,15 +89,8 @@ func findDeletedAccounts(tx *txn.Tx, out *rules.Emitter) {
 	for root := range tx.Nodes(txn.Deleted, "AccountRoot") {
 		p := AccountDeleted{Account: root.Text("Account"), Origin: originOf(tx)}
 		if tx.Did("AccountDelete") && p.Account == tx.Actor() {
-			destination := tx.Text("Destination")
-			arrived, recorded := tx.Delivered()
-			if !recorded {
-				arrived.Value = tx.Gain(destination, txn.Asset{}, nil)
-			}
-			if !arrived.IsXRP() {
-				tx.Fail("the delivered amount is not XRP")
-			}
-			p.Destination, p.DestinationTag, p.Amount = &destination, tx.OptionalUint("DestinationTag"), new(arrived.Value.String())
+			p.Destination, p.DestinationTag = new(tx.Text("Destination")), tx.OptionalUint("DestinationTag")
+			p.Amount = new(tx.Bequeathed().Value.String())
 		}
 		out.Emit(&p, rules.Roles{Sender: p.Account, Receiver: rules.Value(p.Destination), Tag: p.DestinationTag})
 	}

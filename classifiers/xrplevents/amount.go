@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	fastjson "github.com/segmentio/encoding/json"
-
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/rules"
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/txn"
 )
@@ -31,21 +29,7 @@ type amountObject Amount
 func (a Amount) IsXRP() bool { return a.Currency == "" && a.MPTIssuanceID == "" }
 
 // MarshalJSON implements [json.Marshaler].
-func (a Amount) MarshalJSON() ([]byte, error) {
-	// Written out because an offer has five amounts, and reflection showed.
-	const punctuation = 40
-	data := make([]byte, 0, punctuation+len(a.Currency)+len(a.Issuer)+len(a.MPTIssuanceID)+len(a.Value))
-	switch {
-	case a.IsXRP():
-		return fastjson.AppendEscape(data, a.Value, 0), nil
-	case a.MPTIssuanceID != "":
-		data = fastjson.AppendEscape(append(data, `{"mpt_issuance_id":`...), a.MPTIssuanceID, 0)
-	default:
-		data = fastjson.AppendEscape(append(data, `{"currency":`...), a.Currency, 0)
-		data = fastjson.AppendEscape(append(data, `,"issuer":`...), a.Issuer, 0)
-	}
-	return append(fastjson.AppendEscape(append(data, `,"value":`...), a.Value, 0), '}'), nil
-}
+func (a Amount) MarshalJSON() ([]byte, error) { return (*txn.Plain)(&a).AppendJSON(nil), nil }
 
 // UnmarshalJSON implements [json.Unmarshaler].
 func (a *Amount) UnmarshalJSON(data []byte) error {
@@ -70,9 +54,7 @@ func (a *Amount) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func amountOf(a txn.Amount) Amount {
-	return Amount{Currency: a.Currency, Issuer: a.Issuer, MPTIssuanceID: a.MPT, Value: a.Value.String()}
-}
+func amountOf(a txn.Amount) Amount { return Amount(a.Plain()) }
 
 // issuedBy returns the account that the amount involves, if any.
 func (a Amount) issuedBy() string {

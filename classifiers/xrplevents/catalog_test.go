@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/balances"
 	f "github.com/xrnotifyd/xrnotify/classifiers/internal/fixture"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -19,9 +18,9 @@ import (
 var update = flag.Bool("update", false, "rewrite docs/schema/event.json")
 
 func TestSamplesAreValidAndCannotPassForRealEvents(t *testing.T) {
-	body := f.Compile(t, xrplevents.Schema(balances.New().Types()...))
+	body := f.Compile(t, f.Schema())
 	address := regexp.MustCompile(`"(r\w{24,})"`)
-	for _, classifier := range []pipeline.Classifier{xrplevents.New(), balances.New()} {
+	for _, classifier := range f.Classifiers() {
 		for _, eventType := range classifier.Types() {
 			sample := classifier.(pipeline.Sampler).Sample(eventType.Name)
 			if sample.ID != "xrpl:1:"+strings.Repeat("0", 64)+":"+eventType.Name || !bytes.Equal(sample.Payload, eventType.Sample) {
@@ -64,7 +63,7 @@ func TestTheSchemaRefusesAWrongBody(t *testing.T) {
 }
 
 func TestThePublishedSchemaIsTheCodes(t *testing.T) {
-	path, want := filepath.Join(f.Root(t), "docs", "schema", "event.json"), xrplevents.Schema(balances.New().Types()...)
+	path, want := filepath.Join(f.Root(t), "docs", "schema", "event.json"), f.Schema()
 	if *update {
 		if err := os.WriteFile(path, want, 0o644); err != nil {
 			t.Fatal(err)
@@ -84,7 +83,7 @@ func TestTheReferenceListsEveryTypeAndField(t *testing.T) {
 	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z]+\\.[a-z_]+)` \\| ([^|]+) \\| `\\w+\\.\\w+` \\|$").FindAllSubmatch(page, -1) {
 		got = append(got, string(row[1])+": "+string(row[2]))
 	}
-	for _, eventType := range append(xrplevents.New().Types(), balances.New().Types()...) {
+	for _, eventType := range allTypes() {
 		want = append(want, eventType.Name+": "+eventType.Description)
 		_, section, _ := strings.Cut(string(page), "\n### `"+eventType.Name+"`\n")
 		section, _, _ = strings.Cut(section, "\n#")
@@ -95,7 +94,46 @@ func TestTheReferenceListsEveryTypeAndField(t *testing.T) {
 			}
 		}
 	}
-	if len(want) != 25 || !slices.Equal(got, want) {
+	if len(want) != 42 || !slices.Equal(got, want) {
 		t.Errorf("the table of types has\n%s\nand the code has\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
+	}
+}
+
+func allTypes() (types []pipeline.EventType) {
+	for _, classifier := range f.Classifiers() {
+		types = append(types, classifier.Types()...)
+	}
+	return types
+}
+
+func TestOnlyTheFirst25TypesCostAnythingUnasked(t *testing.T) {
+	for i, eventType := range allTypes() {
+		family, _, _ := strings.Cut(eventType.Name, ".")
+		if eventType.NamedOnly != (i >= 23) || eventType.OnDemand != (i >= 25) || eventType.ReceiverOnly != (family == "deposit") ||
+			eventType.ByFamily != slices.Contains([]string{"channel", "amm", "mpt"}, family) {
+			eventType.Schema, eventType.Sample = nil, nil
+			t.Errorf("type %d is %+v", i, eventType)
+		}
+	}
+}
+
+// A tag counts only beside a receiver, since a tagged address needs both.
+func TestATypeDeniesJustTheRolesThatItsEventsNeverHave(t *testing.T) {
+	records := append(f.Recorded(t, f.Money, "ledgers", "transactions.jsonl"), f.Generated(t, 1)...)
+	schema := f.Compile(t, f.Schema())
+	for _, classifier := range f.Classifiers() {
+		seen := map[string][4]bool{}
+		for _, e := range f.Events(t, classifier, records...) {
+			had := seen[e.Type]
+			if e.LedgerIndex%8 == 0 || !had[3] {
+				f.Validate(t, schema, e)
+			}
+			seen[e.Type] = [4]bool{had[0] || e.Sender != "", had[1] || e.Receiver != "", had[2] || e.Receiver != "" && e.DestinationTag != nil, true}
+		}
+		for _, eventType := range classifier.Types() {
+			if want := [4]bool{!eventType.NoSender, !eventType.NoReceiver, !eventType.NoTag, true}; seen[eventType.Name] != want {
+				t.Errorf("%s: sender, receiver, tag and any event are %v, and the type says %v", eventType.Name, seen[eventType.Name], want)
+			}
+		}
 	}
 }

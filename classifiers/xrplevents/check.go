@@ -39,6 +39,8 @@ type CheckCashed struct {
 	Check
 	// Amount is what arrived.
 	Amount Amount `json:"amount"`
+	// Issuers lists whose tokens arrived, as in [IssuedPayment]. It is nil for XRP.
+	Issuers []string `json:"issuers" null:"true"`
 }
 
 func checkRules() []rules.Rule {
@@ -51,16 +53,19 @@ func checkRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeCheckCreated,
 		Description: "A check was written.",
+		Traits:      rules.HasParties,
 		Sample:      CheckCreated{Check: sample("CheckCreate", rules.SampleSender)},
 		Find:        findCreatedChecks,
 	}, {
 		Type:        TypeCheckCashed,
 		Description: "A check was cashed.",
-		Sample:      CheckCashed{sample("CheckCash", rules.SampleReceiver), sampleDrops("1000000")},
+		Traits:      rules.HasParties,
+		Sample:      CheckCashed{Check: sample("CheckCash", rules.SampleReceiver), Amount: sampleDrops("1000000")},
 		Find:        findCashedChecks,
 	}, {
 		Type:        TypeCheckCancelled,
 		Description: "A check was removed without being cashed.",
+		Traits:      rules.HasParties,
 		Sample:      sample("CheckCancel", rules.SampleSender),
 		Find:        findCancelledChecks,
 	}}
@@ -76,7 +81,11 @@ func findCreatedChecks(tx *txn.Tx, out *rules.Emitter) {
 func findCashedChecks(tx *txn.Tx, out *rules.Emitter) {
 	for check := range tx.Nodes(txn.Deleted, "Check") {
 		if tx.Did("CheckCash") {
-			p := CheckCashed{readCheck(tx, check), amountOf(cashed(tx))}
+			arrived := tx.Cashed()
+			p := CheckCashed{Check: readCheck(tx, check), Amount: amountOf(arrived)}
+			if !arrived.IsXRP() {
+				p.Issuers = issuersOf(tx, p.Receiver, arrived.Asset)
+			}
 			out.Emit(&p, p.roles(), p.Account, p.SendMax.issuedBy(), p.Amount.issuedBy())
 		}
 	}
@@ -98,28 +107,12 @@ func readCheck(tx *txn.Tx, check *txn.Node) Check {
 		Sender:         check.Text("Account"),
 		Receiver:       check.Text("Destination"),
 		SendMax:        amountOf(check.Amount("SendMax")),
-		DestinationTag: tagOf(tx, check, "DestinationTag"),
-		SourceTag:      tagOf(tx, check, "SourceTag"),
+		DestinationTag: check.Tag("DestinationTag"),
+		SourceTag:      check.Tag("SourceTag"),
 		Origin:         originOf(tx),
 	}
 }
 
 func (c *Check) roles() rules.Roles {
 	return rules.Roles{Sender: c.Sender, Receiver: c.Receiver, Tag: c.DestinationTag}
-}
-
-// cashed returns what a CheckCash collected. Its Amount is exact, but its
-// DeliverMin is only a floor.
-func cashed(tx *txn.Tx) txn.Amount {
-	if arrived, recorded := tx.Delivered(); recorded {
-		return arrived
-	}
-	if tx.Has("Amount") {
-		return tx.Amount("Amount")
-	}
-	arrived := tx.Amount("DeliverMin")
-	if arrived.Value = tx.Gain(tx.Actor(), arrived.Asset, nil); arrived.Value.Sign() <= 0 {
-		tx.Fail("the metadata does not show what the check delivered")
-	}
-	return arrived
 }

@@ -5,10 +5,7 @@
 // payload with [pipeline.Event.Decode] into the struct that the constant names.
 // Amounts are exact decimal strings, and an absent value is a nil pointer.
 //
-// To credit deposits, match on the receiver role and use [Payment].Amount,
-// which is what arrived and never what a partial payment only stated. For a
-// token, check the currency and [IssuedPayment].Issuers too: anyone can issue
-// a token called USD.
+// To credit deposits, use package deposits: money also arrives with no Payment.
 package xrplevents
 
 import (

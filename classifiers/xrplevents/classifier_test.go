@@ -11,7 +11,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/balances"
 	f "github.com/xrnotifyd/xrnotify/classifiers/internal/fixture"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -114,11 +113,12 @@ func FuzzClassify(fz *testing.F) {
 		{Type: "OfferCreate", Fields: sides("1", "1"), Nodes: []string{f.Modified("Offer", 1, offer("$bob", 3, "1", "1"), sides("2", "2"))}},
 		{Type: "NFTokenMint", Nodes: []string{f.Created("NFTokenPage", 1, tokens(1, 1, -1)), nftOffer(2, "01", "$bob", "")}},
 		{Type: "TrustSet", Nodes: []string{f.Dollars(1, "$bob", "$gate", "0", "2")}},
+		{Type: "AMMDeposit", Fields: `"Paths":[[{"currency":"usd"}]],"AssetsMaximum":"10e900"`, Nodes: []string{f.Created("AMM", 1, `"Account":"$bank"`)}},
 	} {
 		fz.Add(tx.Record().Data)
 	}
-	classifiers := []pipeline.Classifier{xrplevents.New(), balances.New()}
-	schema := f.Compile(fz, xrplevents.Schema(balances.New().Types()...))
+	classifiers := f.Classifiers()
+	schema := f.Compile(fz, f.Schema())
 	fz.Fuzz(func(t *testing.T, data []byte) {
 		for _, classifier := range classifiers {
 			events, _ := classifier.Classify(t.Context(), pipeline.Record{Data: data})

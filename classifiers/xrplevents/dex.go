@@ -26,6 +26,7 @@ func dexRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeDEXOfferCreated,
 		Description: "An offer was placed on the exchange, whether or not it stayed on the book.",
+		Traits:      rules.HasSender,
 		Sample: OfferCreated{
 			OfferID: 1, Account: rules.SampleSender, TakerPays: sampleToken("2.5"), TakerGets: sampleDrops("1000000"),
 			Bought: sampleToken("0"), Sold: sampleDrops("0"), Remaining: new(sampleDrops("1000000")), Origin: origin,
@@ -34,16 +35,19 @@ func dexRules() []rules.Rule {
 	}, {
 		Type:        TypeDEXOfferCancelled,
 		Description: "An offer left the book without trading.",
+		Traits:      rules.HasSender,
 		Sample:      OfferCancelled{OfferID: 1, Account: rules.SampleSender, Reason: ReasonCancelled, Origin: sampleOrigin("OfferCancel")},
 		Find:        findCancelledOffers,
 	}, {
 		Type:        TypeDEXOfferFilled,
 		Description: "An offer traded and left the book.",
+		Traits:      rules.HasSender,
 		Sample:      OfferFilled{Trade: trade("0"), FillAmount: sampleDrops("1000000"), Origin: origin},
 		Find:        findFilledOffers,
 	}, {
 		Type:        TypeDEXOfferPartial,
 		Description: "An offer traded and stays on the book.",
+		Traits:      rules.HasSender,
 		Sample:      OfferPartial{Trade: trade("3000000"), FillPercent: 25, Origin: origin},
 		Find:        findPartlyFilledOffers,
 	}}
@@ -84,7 +88,7 @@ func findPlacedOffer(tx *txn.Tx, out *rules.Emitter) {
 
 func findCancelledOffers(tx *txn.Tx, out *rules.Emitter) {
 	for offer := range tx.Nodes(txn.Deleted, "Offer") {
-		if !traded(offer) {
+		if !offer.Traded() {
 			p := OfferCancelled{offer.Uint("Sequence"), offer.Text("Account"), cancelReason(tx, offer), originOf(tx)}
 			out.Emit(&p, rules.Roles{Sender: p.Account})
 		}
@@ -109,7 +113,7 @@ func cancelReason(tx *txn.Tx, offer *txn.Node) string {
 
 func findFilledOffers(tx *txn.Tx, out *rules.Emitter) {
 	for offer := range tx.Nodes(txn.Deleted, "Offer") {
-		if traded(offer) {
+		if offer.Traded() {
 			trade := readTrade(tx, offer)
 			trade.emit(out, &OfferFilled{trade, trade.TakerGetsActual, originOf(tx)})
 		}
@@ -118,16 +122,11 @@ func findFilledOffers(tx *txn.Tx, out *rules.Emitter) {
 
 func findPartlyFilledOffers(tx *txn.Tx, out *rules.Emitter) {
 	for offer := range tx.Nodes(txn.Modified, "Offer") {
-		if traded(offer) {
+		if offer.Traded() {
 			trade := readTrade(tx, offer)
 			trade.emit(out, &OfferPartial{trade, fillPercent(offer), originOf(tx)})
 		}
 	}
-}
-
-// traded looks at both amounts: a tiny trade can be lost in the rounding of one.
-func traded(offer *txn.Node) bool {
-	return offer.Previous.Has("TakerGets") || offer.Previous.Has("TakerPays")
 }
 
 func readTrade(tx *txn.Tx, offer *txn.Node) Trade {
@@ -135,8 +134,8 @@ func readTrade(tx *txn.Tx, offer *txn.Node) Trade {
 		OfferID:         offer.Uint("Sequence"),
 		Account:         offer.Text("Account"),
 		Taker:           tx.Actor(),
-		TakerPaysActual: amountOf(taken(offer, "TakerPays")),
-		TakerGetsActual: amountOf(taken(offer, "TakerGets")),
+		TakerPaysActual: amountOf(offer.Taken("TakerPays")),
+		TakerGetsActual: amountOf(offer.Taken("TakerGets")),
 		Remaining:       amountOf(offer.Amount("TakerGets")),
 	}
 }
@@ -145,18 +144,11 @@ func (t *Trade) emit(out *rules.Emitter, payload any) {
 	out.Emit(payload, rules.Roles{Sender: t.Account}, t.Taker, t.TakerPaysActual.issuedBy(), t.TakerGetsActual.issuedBy())
 }
 
-// taken returns how much one side of an offer fell.
-func taken(offer *txn.Node, side string) txn.Amount {
-	amount := offer.Before(side).Amount(side)
-	amount.Value = amount.Value.Sub(offer.Amount(side).Value)
-	return amount
-}
-
 // fillPercent is rounded to four decimals.
 func fillPercent(offer *txn.Node) float64 {
 	before := offer.Before("TakerGets").Amount("TakerGets").Value
 	if before.Sign() == 0 {
 		return 0
 	}
-	return math.Round(taken(offer, "TakerGets").Value.Float64()/before.Float64()*1e6) / 1e4
+	return math.Round(offer.Taken("TakerGets").Value.Float64()/before.Float64()*1e6) / 1e4
 }

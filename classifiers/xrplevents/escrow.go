@@ -1,7 +1,6 @@
 package xrplevents
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/rules"
@@ -39,9 +38,6 @@ type EscrowCreated struct {
 	Condition   *string    `json:"condition"`
 }
 
-// noTransferFee is the TransferRate of 1.
-const noTransferFee = 1_000_000_000
-
 func escrowRules() []rules.Rule {
 	sample := func(transactionType string) Escrow {
 		return Escrow{
@@ -52,16 +48,19 @@ func escrowRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeEscrowCreated,
 		Description: "Money was locked in an escrow.",
+		Traits:      rules.HasParties,
 		Sample:      EscrowCreated{Escrow: sample("EscrowCreate"), Sequence: 1, FinishAfter: new(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC))},
 		Find:        findCreatedEscrows,
 	}, {
 		Type:        TypeEscrowFinished,
 		Description: "An escrow was paid to its destination.",
+		Traits:      rules.HasParties,
 		Sample:      sample("EscrowFinish"),
 		Find:        findFinishedEscrows,
 	}, {
 		Type:        TypeEscrowCancelled,
 		Description: "An escrow was returned to its owner.",
+		Traits:      rules.HasParties,
 		Sample:      sample("EscrowCancel"),
 		Find:        findCancelledEscrows,
 	}}
@@ -86,7 +85,7 @@ func findFinishedEscrows(tx *txn.Tx, out *rules.Emitter) {
 	}
 	for escrow := range tx.Nodes(txn.Deleted, "Escrow") {
 		p := readEscrow(tx, escrow)
-		p.Amount = amountOf(released(tx, escrow))
+		p.Amount = amountOf(tx.Released(escrow))
 		p.emit(out, &p)
 	}
 }
@@ -108,35 +107,12 @@ func readEscrow(tx *txn.Tx, escrow *txn.Node) Escrow {
 		Owner:          escrow.Text("Account"),
 		Destination:    escrow.Text("Destination"),
 		Amount:         amountOf(escrow.Amount("Amount")),
-		DestinationTag: tagOf(tx, escrow, "DestinationTag"),
-		SourceTag:      tagOf(tx, escrow, "SourceTag"),
+		DestinationTag: escrow.Tag("DestinationTag"),
+		SourceTag:      escrow.Tag("SourceTag"),
 		Origin:         originOf(tx),
 	}
 }
 
 func (e *Escrow) emit(out *rules.Emitter, payload any) {
 	out.Emit(payload, rules.Roles{Sender: e.Account, Receiver: e.Destination, Tag: e.DestinationTag}, e.Owner, e.Amount.issuedBy())
-}
-
-// released returns what an escrow's destination received. The fee cannot be
-// worked out from the stored rate: the issuer's present one counts if lower.
-func released(tx *txn.Tx, escrow *txn.Node) txn.Amount {
-	amount, destination := escrow.Amount("Amount"), escrow.Text("Destination")
-	if amount.IsXRP() || escrow.Uint("TransferRate") <= noTransferFee || amount.IssuedBy() == destination {
-		return amount
-	}
-	// A gain of 0 is real: dust can vanish in the 16 digits of a large balance.
-	if amount.Value = tx.Gain(destination, amount.Asset, nil); amount.Value.Sign() < 0 {
-		tx.Fail("the metadata does not show what reached %s after the transfer fee", destination)
-	}
-	return amount
-}
-
-// tagOf reads the tag of a new escrow or check from the transaction, because
-// metadata drops a tag of 0 from a new entry.
-func tagOf(tx *txn.Tx, entry *txn.Node, field string) *uint32 {
-	if entry.Change == txn.Created {
-		return cmp.Or(tx.OptionalUint(field), entry.OptionalUint(field))
-	}
-	return entry.OptionalUint(field)
 }

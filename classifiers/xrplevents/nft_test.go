@@ -88,3 +88,31 @@ func TestNFTOffersAreReadFromTheDeletedEntries(t *testing.T) {
 		},
 	}})
 }
+
+func TestABidInvolvesTheHolder(t *testing.T) {
+	run(t, []f.Case{{
+		Name: "a bid",
+		Tx:   f.Tx{Type: "NFTokenCreateOffer", Fields: `"Owner":"$bob"`, Nodes: []string{f.Created("NFTokenOffer", 1, `"NFTokenID":"$nft(01)$","Owner":"$alice","Amount":"5"`)}},
+		Want: one("nft.offer_created", `"owner":"$alice"`, "> $alice $bob $gate"),
+	}})
+}
+
+func TestARoyaltyIsWhatReachedTheIssuerAsIssuer(t *testing.T) {
+	const direct = `"NFTokenSellOffer":"$id(01)$"`
+	sale := func(fields, price string, nodes ...string) f.Tx {
+		return f.Tx{Type: "NFTokenAcceptOffer", Fields: fields, Nodes: append(nodes, nftOffer(1, "01", "$bob", `,"Amount":`+price))}
+	}
+	run(t, []f.Case{
+		{Name: "in XRP", Tx: sale(direct, `"1000"`, f.XRP(5, "$gate", 10, 15)), Want: one("nft.offer_accepted", `"royalty":"5"`, "")},
+		{Name: "to the buyer", Tx: sale(direct+`,"Account":"$gate"`, `"1000"`, f.XRP(5, "$gate", 2000, 988)), Want: one("nft.offer_accepted", `"royalty":null`, "")},
+		{
+			Name: "to the broker", Want: one("nft.offer_accepted", `"royalty":"5"`, ""),
+			Tx: sale(direct+`,"Account":"$gate","NFTokenBuyOffer":"$id(02)$","NFTokenBrokerFee":"100"`, `"1000"`,
+				nftOffer(2, "01", "$carol", `,"Amount":"1100"`), f.XRP(5, "$gate", 20, 113)),
+		},
+		{
+			Name: "in the issuer's own token, which has a transfer fee", Want: one("nft.offer_accepted", `"royalty":`+f.USD("5", "$gate"), ""),
+			Tx: sale(direct, f.USD("1000", "$gate"), f.Dollars(5, "$alice", "$gate", "2000", "990"), f.Dollars(6, "$bob", "$gate", "0", "995")),
+		},
+	})
+}

@@ -39,6 +39,8 @@ type NFTOfferAccepted struct {
 	Price     Amount  `json:"price"`
 	Broker    *string `json:"broker"`
 	BrokerFee *Amount `json:"broker_fee"`
+	// Royalty is the part of Price that went to the NFT's issuer, if any did.
+	Royalty *Amount `json:"royalty"`
 	Origin
 }
 
@@ -59,6 +61,7 @@ func nftOfferRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeNFTOfferCreated,
 		Description: "An offer to buy or sell an NFT was made.",
+		Traits:      rules.HasReceiver,
 		Sample: NFTOfferCreated{
 			OfferID: id, NFTID: id, Owner: rules.SampleSender, Amount: sampleDrops("5000000"),
 			IsSellOffer: true, Origin: sampleOrigin("NFTokenCreateOffer"),
@@ -75,6 +78,7 @@ func nftOfferRules() []rules.Rule {
 	}, {
 		Type:        TypeNFTOfferCancelled,
 		Description: "Offers for an NFT were removed without being accepted.",
+		Traits:      rules.HasSender,
 		Sample:      NFTOfferCancelled{OfferIDs: []string{id}, NFTID: id, Account: rules.SampleSender, Origin: sampleOrigin("NFTokenCancelOffer")},
 		Find:        findCancelledNFTOffers,
 	}}
@@ -92,7 +96,9 @@ func findNFTOffers(tx *txn.Tx, out *rules.Emitter) {
 			Expiration:  offer.OptionalTime("Expiration"),
 			Origin:      originOf(tx),
 		}
-		out.Emit(&p, rules.Roles{Receiver: rules.Value(p.Destination)}, p.Owner, txn.EmbeddedIssuer(p.NFTID), p.Amount.issuedBy())
+		// Only the transaction of a bid names the NFT's holder. The entry does not.
+		holder := rules.Value(tx.OptionalText("Owner"))
+		out.Emit(&p, rules.Roles{Receiver: rules.Value(p.Destination)}, p.Owner, holder, txn.EmbeddedIssuer(p.NFTID), p.Amount.issuedBy())
 	}
 }
 
@@ -117,15 +123,39 @@ func findNFTSale(tx *txn.Tx, out *rules.Emitter) {
 	} else {
 		paid = sell
 	}
-	p.OfferID, p.NFTID, p.Price = named.ID(), named.Hex("NFTokenID", 64), amountOf(paid.AmountOrZero("Amount"))
+	price := paid.AmountOrZero("Amount")
+	p.OfferID, p.NFTID, p.Price = named.ID(), named.Hex("NFTokenID", 64), amountOf(price)
 	if sell != nil && buy != nil {
 		p.Broker = new(tx.Actor())
 		if tx.Has("NFTokenBrokerFee") {
 			p.BrokerFee = new(amountOf(tx.Amount("NFTokenBrokerFee")))
 		}
 	}
+	p.Royalty = royalty(tx, &p, price)
 	out.Emit(&p, rules.Roles{}, p.Buyer, p.Seller, rules.Value(p.Broker),
 		txn.EmbeddedIssuer(p.NFTID), p.Price.issuedBy(), rules.Value(p.BrokerFee).issuedBy())
+}
+
+// royalty is read from the balances, since its rounding has changed with
+// amendments. An issuer who buys or sells takes none.
+func royalty(tx *txn.Tx, sale *NFTOfferAccepted, price txn.Amount) *Amount {
+	issuer := txn.EmbeddedIssuer(sale.NFTID)
+	if transferFee := txn.HexUint(sale.NFTID[4:8]); transferFee == 0 || issuer == sale.Buyer || issuer == sale.Seller {
+		return nil
+	}
+	cut, brokerFee := price, tx.AmountOrZero("NFTokenBrokerFee").Value
+	switch issuer {
+	case price.IssuedBy(): // its own gain would include the token's transfer fees
+		cut.Value = price.Value.Sub(brokerFee).Sub(tx.Gain(sale.Seller, price.Asset, nil))
+	case rules.Value(sale.Broker):
+		cut.Value = tx.Gain(issuer, price.Asset, nil).Sub(brokerFee)
+	default:
+		cut.Value = tx.Gain(issuer, price.Asset, nil)
+	}
+	if cut.Value.Sign() <= 0 {
+		return nil
+	}
+	return new(amountOf(cut))
 }
 
 // acceptedOffer returns the offer that a successful sale names in a field.

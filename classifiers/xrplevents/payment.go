@@ -2,7 +2,6 @@ package xrplevents
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/rules"
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/txn"
@@ -66,11 +65,13 @@ func paymentRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypePaymentXRP,
 		Description: "A payment delivered XRP.",
+		Traits:      rules.HasParties,
 		Sample:      sample("1000000", new("1.000000")),
 		Find:        findXRPPayment,
 	}, {
 		Type:        TypePaymentIssued,
 		Description: "A payment delivered a token or an MPT.",
+		Traits:      rules.HasParties,
 		Sample: IssuedPayment{
 			Payment: sample("2.5", nil), Value: "2.5", Currency: new("USD"),
 			Issuer: rules.SampleIssuer, Issuers: []string{rules.SampleIssuer},
@@ -84,7 +85,7 @@ func findXRPPayment(tx *txn.Tx, out *rules.Emitter) {
 		return
 	}
 	p, _ := readPayment(tx)
-	p.AmountXRP = new(dropsToXRP(p.Amount))
+	p.AmountXRP = new(txn.DropsToXRP(p.Amount))
 	out.Emit(&p, p.roles(), p.Sender)
 }
 
@@ -97,7 +98,7 @@ func findIssuedPayment(tx *txn.Tx, out *rules.Emitter) {
 	if asset.MPT != "" {
 		p.MPTIssuanceID = &asset.MPT
 	} else {
-		p.Currency, p.CurrencyName = &asset.Currency, currencyName(asset.Currency)
+		p.Currency, p.CurrencyName = &asset.Currency, txn.CurrencyName(asset.Currency)
 	}
 	p.Issuers = issuersOf(tx, p.Receiver, asset)
 	out.Emit(&p, p.roles(), append([]string{p.Sender, p.Issuer}, p.Issuers...)...)
@@ -147,12 +148,4 @@ func issuersOf(tx *txn.Tx, receiver string, asset txn.Asset) []string {
 	}
 	slices.Sort(issuers)
 	return issuers
-}
-
-func dropsToXRP(drops string) string {
-	const decimals = 6
-	digits := strings.TrimPrefix(drops, "-")
-	sign := drops[:len(drops)-len(digits)]
-	digits = strings.Repeat("0", max(0, decimals+1-len(digits))) + digits
-	return sign + digits[:len(digits)-decimals] + "." + digits[len(digits)-decimals:]
 }

@@ -101,3 +101,14 @@ func TestMemosAreTextOnlyWhereTheirBytesAre(t *testing.T) {
 			{"type":null,"type_text":null,"data":"ZZ","data_text":null,"format":null,"format_text":null}]`, ""),
 	}})
 }
+
+func TestACashedCheckSaysWhoseTokenArrived(t *testing.T) {
+	cash := func(amount string, nodes ...string) f.Tx {
+		check := f.Deleted("Check", 9, `"Account":"$bob","Destination":"$alice","SendMax":`+amount, "")
+		return f.Tx{Type: "CheckCash", Fields: `"Amount":` + amount, Nodes: append(nodes, check)}
+	}
+	run(t, []f.Case{
+		{Name: "XRP", Tx: cash(`"5"`), Want: one("check.cashed", `"issuers":null`, "")},
+		{Name: "any issuer", Tx: cash(f.USD("87", "$alice"), f.Dollars(1, "$alice", "$bob", "-30", "57")), Want: one("check.cashed", `"issuers":["$bob"]`, "")},
+	})
+}

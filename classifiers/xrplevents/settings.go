@@ -135,7 +135,7 @@ func (s *settings) readFields(tx *txn.Tx) {
 			s.set(f.name, value)
 		}
 	}
-	s.readNumber(tx, "TransferRate", "transfer_rate", noTransferFee)
+	s.readNumber(tx, "TransferRate", "transfer_rate", txn.NoTransferFee)
 	s.readNumber(tx, "TickSize", "tick_size", 16)
 	switch {
 	case tx.Uint("ClearFlag") == minterFlag:

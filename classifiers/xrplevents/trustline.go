@@ -26,15 +26,18 @@ type TrustLine struct {
 	NoRipple   bool `json:"no_ripple"`
 	Freeze     bool `json:"freeze"`
 	Authorized bool `json:"authorized"`
+	// DeepFreeze is the issuer's too: the holder can neither send nor receive.
+	DeepFreeze bool `json:"deep_freeze"`
 	Origin
 }
 
 // TrustLineModified is a trust line whose settings were changed.
 type TrustLineModified struct {
 	TrustLine
-	PreviousLimit    string `json:"previous_limit" form:"decimal"`
-	PreviousNoRipple bool   `json:"previous_no_ripple"`
-	PreviousFreeze   bool   `json:"previous_freeze"`
+	PreviousLimit      string `json:"previous_limit" form:"decimal"`
+	PreviousNoRipple   bool   `json:"previous_no_ripple"`
+	PreviousFreeze     bool   `json:"previous_freeze"`
+	PreviousDeepFreeze bool   `json:"previous_deep_freeze"`
 }
 
 // TrustLineDeleted is a trust line that was removed.
@@ -49,10 +52,11 @@ type TrustLineDeleted struct {
 
 // The flags of a trust line's low side. The high side's are one bit up.
 const (
-	lineReserve  = 0x10000
-	lineAuth     = 0x40000
-	lineNoRipple = 0x100000
-	lineFreeze   = 0x400000
+	lineReserve    = 0x10000
+	lineAuth       = 0x40000
+	lineNoRipple   = 0x100000
+	lineFreeze     = 0x400000
+	lineDeepFreeze = 0x2000000
 )
 
 func trustLineRules() []rules.Rule {
@@ -63,16 +67,19 @@ func trustLineRules() []rules.Rule {
 	return []rules.Rule{{
 		Type:        TypeTrustLineCreated,
 		Description: "A trust line was created.",
+		Traits:      rules.HasSender,
 		Sample:      line,
 		Find:        findCreatedLines,
 	}, {
 		Type:        TypeTrustLineModified,
 		Description: "A trust line changed in more than its balance.",
+		Traits:      rules.HasSender,
 		Sample:      TrustLineModified{TrustLine: line, PreviousLimit: "500"},
 		Find:        findModifiedLines,
 	}, {
 		Type:        TypeTrustLineDeleted,
 		Description: "A trust line was removed.",
+		Traits:      rules.HasSender,
 		Sample:      TrustLineDeleted{line.Account, line.Issuer, line.Currency, "0", line.Origin},
 		Find:        findDeletedLines,
 	}}
@@ -92,10 +99,11 @@ func findModifiedLines(tx *txn.Tx, out *rules.Emitter) {
 		}
 		holder, flags := holderOf(tx, line), line.Before("Flags").Uint("Flags")
 		p := TrustLineModified{
-			TrustLine:        readLine(tx, line, holder),
-			PreviousLimit:    previousLimit(line, holder).Value.String(),
-			PreviousNoRipple: hasSet(flags, holder, lineNoRipple),
-			PreviousFreeze:   hasSet(flags, holder.Other(), lineFreeze),
+			TrustLine:          readLine(tx, line, holder),
+			PreviousLimit:      previousLimit(line, holder).Value.String(),
+			PreviousNoRipple:   hasSet(flags, holder, lineNoRipple),
+			PreviousFreeze:     hasSet(flags, holder.Other(), lineFreeze),
+			PreviousDeepFreeze: hasSet(flags, holder.Other(), lineDeepFreeze),
 		}
 		out.Emit(&p, rules.Roles{Sender: p.Account}, p.Issuer)
 	}
@@ -120,6 +128,7 @@ func readLine(tx *txn.Tx, line *txn.Node, holder txn.Side) TrustLine {
 		NoRipple:   hasSet(flags, holder, lineNoRipple),
 		Freeze:     hasSet(flags, holder.Other(), lineFreeze),
 		Authorized: hasSet(flags, holder.Other(), lineAuth),
+		DeepFreeze: hasSet(flags, holder.Other(), lineDeepFreeze),
 		Origin:     originOf(tx),
 	}
 }

@@ -51,3 +51,11 @@ func TestTrustLinesAreShownFromTheHoldersSide(t *testing.T) {
 		Want: one("trustline.deleted", `"account":"$bob","issuer":"$gate","final_balance":"0"`, ""),
 	}})
 }
+
+func TestADeepFreezeIsTheIssuers(t *testing.T) {
+	line := func(flags uint32) string { return f.LineFields("$bob", "9", "$gate", "0", "1", flags) }
+	run(t, []f.Case{
+		{Name: "set", Tx: touchLine("TrustSet", line(0x4800000), `"Flags":0`), Want: one("trustline.modified", `"deep_freeze":true,"previous_deep_freeze":false`, "")},
+		{Name: "cleared", Tx: touchLine("TrustSet", line(0x2400000), `"Flags":75497472`), Want: one("trustline.modified", `"deep_freeze":false,"previous_deep_freeze":true`, "")},
+	})
+}

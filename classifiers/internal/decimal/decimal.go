@@ -60,10 +60,10 @@ scan:
 		exponent -= digits - point
 	}
 	// 19 digits always fit in 64 bits, and leading zeros take no room.
-	if significant := strings.TrimLeft(rest, "0."); digits <= 19 || len(significant) <= 19 {
+	if digits <= 19 || len(strings.TrimLeft(rest, "0.")) <= 19 {
 		n.value.Coeff.SetUint64(coefficient)
 	} else {
-		n.value.Coeff.SetString(strings.Replace(significant, ".", "", 1), 10)
+		n.value.Coeff.SetString(strings.Replace(rest, ".", "", 1), 10)
 	}
 	n.value.Exponent, n.value.Negative = int32(exponent), negative
 	return n, nil
@@ -86,6 +86,28 @@ func (n Number) Neg() Number {
 	return n
 }
 
+// Abs returns n without its sign.
+func (n Number) Abs() Number {
+	n.value.Negative = false
+	return n
+}
+
+// Min returns the lesser of n and m.
+func (n Number) Min(m Number) Number {
+	if m.Cmp(n) < 0 {
+		return m
+	}
+	return n
+}
+
+// Rounding bounds what the ledger's 16 digits can lose of a token amount as
+// large as n, over a few steps.
+func (n Number) Rounding() Number {
+	n = n.Abs()
+	n.value.Exponent -= 14
+	return n
+}
+
 // Sign returns -1, 0 or 1.
 func (n Number) Sign() int { return n.value.Sign() }
 
@@ -102,6 +124,9 @@ func (n Number) Float64() float64 {
 func (n Number) String() string {
 	if n.value.IsZero() {
 		return "0"
+	}
+	if n.value.Exponent == 0 && !n.value.Negative && n.value.Coeff.IsUint64() { // as drops are
+		return strconv.FormatUint(n.value.Coeff.Uint64(), 10)
 	}
 	var buffer [48]byte
 	text := n.value.Append(buffer[:0], 'f')

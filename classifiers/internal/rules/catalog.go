@@ -31,11 +31,17 @@ func (t Table) Types() []pipeline.EventType {
 	types := make([]pipeline.EventType, len(t))
 	for i, rule := range t {
 		types[i] = pipeline.EventType{
-			Name:        rule.Type,
-			Description: rule.Description,
-			Schema:      schema.Payload(reflect.TypeOf(rule.Sample)),
-			Sample:      JSON(rule.Sample),
-			NamedOnly:   rule.NamedOnly,
+			Name:         rule.Type,
+			Description:  rule.Description,
+			Schema:       schema.Payload(reflect.TypeOf(rule.Sample)),
+			Sample:       JSON(rule.Sample),
+			NamedOnly:    rule.Traits.has(NamedOnly),
+			ByFamily:     rule.Traits.has(ByFamily),
+			OnDemand:     rule.Traits.has(OnDemand),
+			ReceiverOnly: rule.Traits.has(ReceiverOnly),
+			NoSender:     !rule.Traits.has(HasSender),
+			NoReceiver:   !rule.Traits.has(HasReceiver),
+			NoTag:        !rule.Traits.has(HasTag),
 		}
 	}
 	return types

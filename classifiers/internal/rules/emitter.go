@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sync"
 
-	fastjson "github.com/segmentio/encoding/json"
-
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/txn"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
@@ -26,6 +24,7 @@ type Roles struct {
 type Emitter struct {
 	tx      txn.Tx
 	network string
+	traits  Traits // of the rule that is running
 	events  []pipeline.Event
 	scratch []byte
 }
@@ -45,10 +44,10 @@ func (out *Emitter) release() {
 }
 
 // Emit adds an event that involves the accounts in its roles and the others,
-// among which empty strings and repeats are ignored.
+// among which empty strings and repeats are ignored. payload points to a struct.
 func (out *Emitter) Emit(payload any, roles Roles, others ...string) {
 	var err error
-	if out.scratch, err = encode(out.scratch[:0], payload); err != nil {
+	if out.scratch, err = appendPayload(out.scratch[:0], payload); err != nil {
 		out.tx.Fail("encode the payload: %w", err)
 		return
 	}
@@ -57,31 +56,13 @@ func (out *Emitter) Emit(payload any, roles Roles, others ...string) {
 	if accounts = slices.Compact(accounts); accounts[0] == "" {
 		accounts = accounts[1:]
 	}
-	out.events = append(out.events, pipeline.Event{
-		LedgerIndex:    out.tx.Source.LedgerIndex,
-		Time:           out.tx.Source.CloseTime,
-		Network:        out.network,
-		Payload:        bytes.Clone(out.scratch),
-		Accounts:       accounts,
-		Sender:         roles.Sender,
-		Receiver:       roles.Receiver,
-		DestinationTag: roles.Tag,
-	})
-}
-
-// encode writes compact JSON with <, > and & left as they are, and the keys of
-// maps in order, so that every reading of a ledger gives the same bytes.
-func encode(dst []byte, payload any) ([]byte, error) {
-	return fastjson.Append(dst, payload, fastjson.SortMapKeys)
-}
-
-// JSON encodes a value of one of our own types, which cannot fail.
-func JSON(value any) []byte {
-	data, err := encode(nil, value)
-	if err != nil {
-		panic(err)
+	if out.traits.has(ReceiverOnly) {
+		accounts = append(accounts[:0], roles.Receiver)
 	}
-	return data
+	out.events = append(out.events, pipeline.Event{})
+	e := &out.events[len(out.events)-1]
+	e.LedgerIndex, e.Time, e.Network, e.Payload = out.tx.Source.LedgerIndex, out.tx.Source.CloseTime, out.network, bytes.Clone(out.scratch)
+	e.Accounts, e.Sender, e.Receiver, e.DestinationTag = accounts, roles.Sender, roles.Receiver, roles.Tag
 }
 
 // Value returns what an optional field holds, or the zero value.

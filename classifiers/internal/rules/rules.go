@@ -17,11 +17,32 @@ import (
 
 const defaultNetwork = "mainnet"
 
+// Traits say how an event type is subscribed to, and which roles can match it.
+type Traits uint8
+
+// The traits, which combine with |. [pipeline.EventType] explains the first four.
+const (
+	NamedOnly Traits = 1 << iota
+	ByFamily
+	onDemand
+	// ReceiverOnly events involve their receiver and nobody else.
+	ReceiverOnly
+	HasSender
+	HasReceiver
+	// HasTag means a tag beside a receiver, as a tagged address needs to match.
+	HasTag
+
+	OnDemand   = NamedOnly | onDemand
+	HasParties = HasSender | HasReceiver | HasTag
+)
+
+func (t Traits) has(trait Traits) bool { return t&trait == trait }
+
 // Rule is one event type.
 type Rule struct {
 	Type        string
 	Description string
-	NamedOnly   bool
+	Traits      Traits
 	// Sample is a payload. Its Go type gives the schema.
 	Sample any
 	// Find emits the transaction's events of this type, in order.
@@ -58,6 +79,7 @@ func (t Table) apply(source *ledger.Transaction, out *Emitter) (fault error) {
 	}
 	for i := range t {
 		rule, first := &t[i], len(out.events)
+		out.traits = rule.Traits
 		rule.Find(&out.tx, out)
 		if err := out.tx.TakeFault(); err != nil {
 			out.events = slices.Delete(out.events, first, len(out.events))
@@ -65,7 +87,9 @@ func (t Table) apply(source *ledger.Transaction, out *Emitter) (fault error) {
 				fault = fmt.Errorf("%s: %w", rule.Type, err)
 			}
 		}
-		name(out.events[first:], source.LedgerIndex, source.Hash, rule.Type)
+		if len(out.events) > first {
+			name(out.events[first:], source.LedgerIndex, source.Hash, rule.Type)
+		}
 	}
 	return fault
 }

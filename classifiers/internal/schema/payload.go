@@ -69,6 +69,8 @@ func describe(t reflect.Type, form string) *node {
 		return &node{Type: kinds{"string"}, Format: "date-time"}
 	case t.Name() == "Amount":
 		return amount()
+	case t == reflect.TypeFor[json.RawMessage]():
+		return &node{Type: kinds{"object"}}
 	}
 	switch t.Kind() {
 	case reflect.Pointer:
@@ -105,6 +107,9 @@ func describeStruct(t reflect.Type) *node {
 		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 		n.Required = append(n.Required, name)
 		n.Properties[name] = describe(field.Type, field.Tag.Get("form"))
+		if field.Tag.Get("null") != "" { // a list that can be absent
+			n.Properties[name].Type = append(n.Properties[name].Type, "null")
+		}
 	}
 	return n
 }

@@ -39,7 +39,7 @@ func (f Fields) Each(name, wrapper string) []Fields {
 // Text returns a required string, such as an address.
 func (f Fields) Text(name string) string {
 	text, _ := f.Value.Get(name).Text()
-	if text == "" || !utf8.ValidString(text) {
+	if text == "" || !f.tx.allText && !utf8.ValidString(text) {
 		f.refuse(name, "text")
 	}
 	return text

@@ -12,6 +12,9 @@ type Move struct {
 	Balance decimal.Number
 }
 
+// Before returns the balance before the move, the fee aside.
+func (m Move) Before() decimal.Number { return m.Balance.Sub(m.Delta) }
+
 // Everyone selects the moves of all accounts.
 const Everyone = ""
 
@@ -21,12 +24,25 @@ const sponsorsFee = 1
 // Fee is the stated fee in drops.
 func (tx *Tx) Fee() decimal.Number { return tx.whole("Fee", tx.Value.Get("Fee")) }
 
+// FeeSpent is the stated fee, unless the payer had less and lost all it had.
+func (tx *Tx) FeeSpent() decimal.Number {
+	if tx.Result == "tecINSUFF_FEE" {
+		for root := range tx.Nodes(Modified, "AccountRoot") {
+			if root.Text("Account") == tx.FeePayer() {
+				return root.change("Balance").Neg()
+			}
+		}
+	}
+	return tx.Fee()
+}
+
 // FeePayer is the account from whose balance the fee came. It is empty for a
 // pseudo-transaction, and where a sponsor had set the fee aside.
 func (tx *Tx) FeePayer() string {
 	if tx.Has("Sponsor") && tx.Uint("SponsorFlags")&sponsorsFee != 0 {
 		for sponsorship := range tx.Nodes(Modified|Deleted, "Sponsorship") {
-			if sponsorship.Previous.Has("FeeAmount") {
+			// One that the actor owns is the subject of the transaction, and did not pay.
+			if owner, _ := sponsorship.Value.Get("Owner").Text(); owner != tx.Actor() && sponsorship.Previous.Has("FeeAmount") {
 				return ""
 			}
 		}
@@ -37,6 +53,22 @@ func (tx *Tx) FeePayer() string {
 	}
 	payer, _ := tx.Value.Get("Account").Text()
 	return payer
+}
+
+// AppendMoves appends the moves of [Everyone] in XRP, tokens and held MPTs.
+func (tx *Tx) AppendMoves(moves []Move) []Move {
+	return tx.AppendMPTMoves(tx.AppendTokenMoves(tx.AppendXRPMoves(moves, Everyone), Everyone))
+}
+
+// Drops returns an AccountRoot's balance before and after.
+func (n *Node) Drops() (before, after decimal.Number) {
+	if n.Change == Modified && n.Previous.Has("Balance") && !n.Has("Balance") {
+		n.refuse("Balance", "")
+	}
+	if n.Change != Created {
+		before = n.Before("Balance").Units("Balance")
+	}
+	return before, n.Units("Balance")
 }
 
 // AppendXRPMoves appends the XRP moves of an account, or of [Everyone].
@@ -54,14 +86,8 @@ func (tx *Tx) AppendXRPMoves(moves []Move, account string) []Move {
 		if !moved || account != Everyone && owner != account {
 			continue
 		}
-		if root.Change == Modified && !root.Has("Balance") {
-			root.refuse("Balance", "")
-		}
-		balance := root.Units("Balance")
-		delta := balance
-		if root.Change != Created {
-			delta = balance.Sub(root.Before("Balance").Units("Balance"))
-		}
+		before, balance := root.Drops()
+		delta := balance.Sub(before)
 		if owner == payer {
 			delta = delta.Add(tx.Fee())
 		}

@@ -1,9 +1,11 @@
 package txn
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/internal/decimal"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
 
 // AppendMPTMoves appends the moves of every MPT holder.
@@ -86,6 +88,31 @@ func (tx *Tx) releasedToAnother(account string) bool {
 		}
 	}
 	return false
+}
+
+// AppendIssuerMoves appends the moves of every MPT's issuer, whose balance is
+// the negative of what is outstanding.
+func (tx *Tx) AppendIssuerMoves(moves []Move) []Move {
+	for issuance := range tx.Nodes(Touched, "MPTokenIssuance") {
+		outstanding := issuance.Units("OutstandingAmount")
+		rise := outstanding
+		if issuance.Change != Created {
+			rise = issuance.change("OutstandingAmount")
+		}
+		if rise.Sign() != 0 {
+			moves = append(moves, Move{issuance.Text("Issuer"), Asset{MPT: issuance.IssuanceID()}, rise.Neg(), outstanding.Neg()})
+		}
+	}
+	return moves
+}
+
+// IssuanceID returns the id of an MPTokenIssuance: its sequence and its issuer.
+func (n *Node) IssuanceID() string {
+	issuer, err := ledger.AccountID(n.Text("Issuer"))
+	if err != nil {
+		n.refuse("Issuer", "an address")
+	}
+	return fmt.Sprintf("%08X%X", n.Uint("Sequence"), issuer)
 }
 
 // issuanceChange returns how a total of an MPTokenIssuance changed. The entry

@@ -8,11 +8,15 @@ package txn
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"iter"
 	"slices"
 	"strings"
 
+	"github.com/segmentio/encoding/ascii"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
 
@@ -28,6 +32,8 @@ type Tx struct {
 	nodes  []Node
 	origin Origin
 	fault  error
+	// allText says that no string needs a look at whether it is UTF-8.
+	allText bool
 }
 
 // Origin is what every payload says about its transaction.
@@ -65,7 +71,7 @@ type Node struct {
 // Reset starts reading a transaction, reusing the memory of the last one. It
 // fails if the transaction lacks what every rule needs.
 func (tx *Tx) Reset(source *ledger.Transaction) error {
-	*tx = Tx{Source: source, nodes: tx.nodes[:0]}
+	*tx = Tx{Source: source, nodes: tx.nodes[:0], allText: ascii.Valid(source.Fields.Raw()) && ascii.Valid(source.Meta.Raw())}
 	tx.Fields = Fields{source.Fields, tx, "the transaction"}
 	tx.Meta = Fields{source.Meta, tx, "the metadata"}
 	tx.Type = tx.Text("TransactionType")
@@ -149,6 +155,17 @@ func (tx *Tx) Fail(format string, args ...any) {
 	}
 }
 
+// Confine marks a fault that arises before the returned function is called as one
+// that concerns only those accounts.
+func (tx *Tx) Confine(accounts ...string) (done func()) {
+	sound := tx.fault == nil
+	return func() {
+		if sound {
+			tx.fault = pipeline.Concerning(tx.fault, accounts...)
+		}
+	}
+}
+
 // TakeFault returns and forgets what went wrong since the last call.
 func (tx *Tx) TakeFault() error {
 	fault := tx.fault
@@ -172,6 +189,15 @@ func (n *Node) Before(name string) Fields {
 	return n.Fields
 }
 
+// Tag returns an entry's DestinationTag or SourceTag. That of a new entry is
+// read from the transaction, because metadata drops a tag of 0 there.
+func (n *Node) Tag(name string) *uint32 {
+	if n.Change == Created {
+		return cmp.Or(n.tx.OptionalUint(name), n.OptionalUint(name))
+	}
+	return n.OptionalUint(name)
+}
+
 func isEmpty(object ledger.Value) bool {
 	for range object.Members() {
 		return false
@@ -179,12 +205,17 @@ func isEmpty(object ledger.Value) bool {
 	return true
 }
 
-// upper is strings.ToUpper for hex, with no cost beyond a look at each digit.
+// upper is strings.ToUpper for hex, which it looks at eight digits at a time.
 func upper(digits string) string {
-	for i := range len(digits) {
-		if digits[i] >= 'a' {
-			return strings.ToUpper(digits)
-		}
+	const each = 0x0101010101010101
+	var seen uint64 // gets a high bit from every byte that is 'a' or beyond
+	rest := digits
+	for ; len(rest) >= 8; rest = rest[8:] {
+		eight := binary.LittleEndian.Uint64([]byte(rest[:8]))
+		seen |= eight | (eight + each*(0x80-'a'))
+	}
+	if seen&(each*0x80) != 0 || rest != "" {
+		return strings.ToUpper(digits)
 	}
 	return digits
 }

@@ -1,4 +1,4 @@
-package xrplevents
+package txn
 
 import (
 	"encoding/hex"
@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// currencyName returns a 40-digit currency code as text, if it is safe to show.
-func currencyName(code string) *string {
+// CurrencyName returns a 40-digit currency code as text, if it is safe to show.
+func CurrencyName(code string) *string {
 	decoded, err := hex.DecodeString(code)
 	if err != nil || len(decoded) != 20 {
 		return nil
@@ -39,4 +39,13 @@ func looksLikeXRP(name string) bool {
 		}
 		return r
 	}, norm.NFKD.String(name)) == "XRP"
+}
+
+// DropsToXRP writes drops as XRP with six decimals.
+func DropsToXRP(drops string) string {
+	const decimals = 6
+	digits := strings.TrimPrefix(drops, "-")
+	sign := drops[:len(drops)-len(digits)]
+	digits = strings.Repeat("0", max(0, decimals+1-len(digits))) + digits
+	return sign + digits[:len(digits)-decimals] + "." + digits[len(digits)-decimals:]
 }
