@@ -50,8 +50,9 @@ var untouchedLogger = slog.Default()
 // The sink's Configure, Start and Close are called if it has them.
 //
 // A panic in Deliver fails that attempt only. A Deliver that is still running
-// two seconds after its context ended counts as hung: the process exits, and is
-// started again. Standard input belongs to Serve.
+// two seconds after its context ended counts as hung: the process exits once
+// no other attempt is in hand, and is started again. Standard input belongs to
+// Serve.
 func Serve(sink pipeline.Sink) {
 	if os.Getenv(protocol.Handshake.MagicCookieKey) != protocol.Handshake.MagicCookieValue {
 		fmt.Fprintf(os.Stderr, "This is an XRNotify sink plugin, which its host starts:\n\n\txrnotifyd serve --plugin NAME=%s\n", os.Args[0])

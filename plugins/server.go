@@ -18,7 +18,11 @@ import (
 	"github.com/xrnotifyd/xrnotify/plugins/internal/sinkv1"
 )
 
-const hangPatience = 2 * time.Second
+const (
+	hangPatience = 2 * time.Second
+	// drainPatience is how long a hung plugin goes on for the sake of its other attempts.
+	drainPatience = 30 * time.Second
+)
 
 // server is the plugin's end of sink.proto.
 type server struct {
@@ -26,7 +30,9 @@ type server struct {
 	sink           pipeline.Sink
 	stdout, stderr *os.File
 	started        atomic.Bool
-	closeSink      func() error
+	// awaited counts the calls that the host is still waiting for.
+	awaited   atomic.Int64
+	closeSink func() error
 }
 
 func newServer(sink pipeline.Sink) *server {
@@ -70,7 +76,12 @@ func (s *server) configure(settings json.RawMessage) error {
 func (s *server) Deliver(ctx context.Context, r *sinkv1.DeliverRequest) (*sinkv1.DeliverResponse, error) {
 	returned := make(chan struct{})
 	defer close(returned)
-	defer context.AfterFunc(ctx, func() { exitIfHung(returned, r.GetDeliveryId()) })()
+	// gRPC ends the context once the host has its answer, or has given up on it.
+	s.awaited.Add(1)
+	context.AfterFunc(ctx, func() {
+		s.awaited.Add(-1)
+		s.exitIfHung(returned, r.GetDeliveryId())
+	})
 
 	receipt, err := s.attempt(ctx, protocol.DecodeDelivery(r))
 	return &sinkv1.DeliverResponse{
@@ -82,15 +93,25 @@ func (s *server) Deliver(ctx context.Context, r *sinkv1.DeliverRequest) (*sinkv1
 
 // exitIfHung is the only cure for a deadlock in the sink: the process goes on
 // answering health checks, and its host cannot tell it from a slow receiver.
-func exitIfHung(returned <-chan struct{}, deliveryID string) {
-	select {
-	case <-returned:
-	case <-time.After(hangPatience):
-		// The log's own lock may be the one that is stuck.
-		time.AfterFunc(time.Second, func() { os.Exit(1) })
-		slog.Error("Deliver did not return after its context ended; exiting to be started again", "delivery_id", deliveryID)
-		os.Exit(1)
+// It waits for a moment at which that fails no other attempt.
+func (s *server) exitIfHung(returned <-chan struct{}, deliveryID string) {
+	const pause = 50 * time.Millisecond
+	latest := time.Now().Add(hangPatience + drainPatience)
+	// Two quiet looks in a row leave the last answer time to get out.
+	for wait, quiet := hangPatience, 0; quiet < 2 && time.Now().Before(latest); wait = pause {
+		select {
+		case <-returned:
+			return
+		case <-time.After(wait):
+		}
+		if quiet++; s.awaited.Load() > 0 {
+			quiet = 0
+		}
 	}
+	// The log's own lock may be the one that is stuck.
+	time.AfterFunc(time.Second, func() { os.Exit(1) })
+	slog.Error("Deliver did not return after its context ended; exiting to be started again", "delivery_id", deliveryID)
+	os.Exit(1)
 }
 
 func (s *server) attempt(ctx context.Context, d pipeline.Delivery) (_ pipeline.Receipt, err error) {

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"time"
@@ -75,7 +76,7 @@ func (c Config) settled() (Config, error) {
 	return c, nil
 }
 
-// checkFile refuses a file that is missing or is not the pinned one.
+// checkFile refuses a file that is missing, may not be run, or is not the pinned one.
 func (c Config) checkFile() error {
 	switch info, err := os.Stat(c.Path); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -84,7 +85,11 @@ func (c Config) checkFile() error {
 		return err
 	case info.IsDir():
 		return fmt.Errorf("%s is a folder; build the plugin, and name the program's file", c.Path)
-	case c.SHA256 == "":
+	}
+	if _, err := exec.LookPath(c.Path); err != nil {
+		return cannotRun(err)
+	}
+	if c.SHA256 == "" {
 		return nil
 	}
 	f, err := os.Open(c.Path)

@@ -56,7 +56,8 @@ func (in *instance) explain(ctx context.Context, err error) error {
 		return fmt.Errorf("stopped waiting for an answer: %w", ctx.Err())
 	case code == codes.Unavailable || code == codes.Canceled:
 		// A plugin in another language may answer with these codes itself.
-		if in.ping(ctx, exitPatience) == nil {
+		// A check that merely runs out of time is no reason to end the other attempts.
+		if status.Code(in.ping(ctx, exitPatience)) != codes.Unavailable {
 			break
 		}
 		in.lost.Store(true)

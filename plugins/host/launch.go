@@ -89,7 +89,7 @@ func (in *instance) diagnose(ctx context.Context, c Config, err error) error {
 	case errors.Is(ctx.Err(), context.Canceled):
 		return ctx.Err()
 	case in.process.ID() == "" && !timedOut:
-		return fmt.Errorf("cannot run it (is it an executable program for this system?): %w", err)
+		return cannotRun(err)
 	case theirs == "" && timedOut:
 		return fmt.Errorf("%s is not an XRNotify plugin, or hangs at its start: no handshake in time%s", c.Path, firstWords)
 	case theirs == "":
@@ -112,4 +112,8 @@ func (in *instance) configure(ctx context.Context, c Config) error {
 		return fmt.Errorf("it refuses to start: %w", protocol.DecodeError(answer.GetFailure()))
 	}
 	return nil
+}
+
+func cannotRun(err error) error {
+	return fmt.Errorf("cannot run it (is it an executable program for this system?): %w", err)
 }

@@ -138,7 +138,7 @@ func TestTheExamplePluginsFollowTheSimulatedServer(t *testing.T) {
 	sinks := make(map[string]pipeline.Sink)
 	for name, s := range map[string]*stage{"logplugin": logger, "chatplugin": chat} {
 		s.config.Path = filepath.Join(s.folder, name+".exe")
-		if output, err := exec.Command("go", "build", "-o", s.config.Path, "../../examples/"+name).CombinedOutput(); err != nil {
+		if output, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", s.config.Path, "../../examples/"+name).CombinedOutput(); err != nil {
 			t.Fatalf("%v\n%s", err, output)
 		}
 		sinks[name] = s.sink()

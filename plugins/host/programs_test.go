@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"log/slog"
@@ -54,6 +55,7 @@ var programs = map[string]func(){
 }
 
 func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // these tests mostly wait; the command line still overrides it
 	if len(os.Args) > 1 && programs[os.Args[1]] != nil {
 		programs[os.Args[1]]()
 		return
@@ -114,6 +116,11 @@ func (p *puppet) Deliver(ctx context.Context, d pipeline.Delivery) (pipeline.Rec
 		return pipeline.Receipt{Status: 410, Body: make([]byte, 8<<20)}, retry.Permanent(errors.New("gone \xff"))
 	case what == "later":
 		return pipeline.Receipt{}, retry.After(time.Hour, errors.New("busy"))
+	case what == "hang":
+		time.Sleep(time.Hour)
+	case what == "slow":
+		time.Sleep(3 * time.Second) // longer than a hung call is borne
+		return pipeline.Receipt{}, nil
 	case what == "panic":
 		panic("oops")
 	case what == "print":

@@ -134,3 +134,7 @@ func (s *Sink) named(err error) error {
 	}
 	return fmt.Errorf("plugin %q: %w", s.config.Name, err)
 }
+
+// Check refuses a program that is missing or is not the pinned one, as a start
+// would. It runs nothing.
+func (s *Sink) Check() error { return s.config.checkFile() }

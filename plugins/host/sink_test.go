@@ -112,3 +112,15 @@ func TestAPluginThatHangsIsReplaced(t *testing.T) {
 	s.awaitLog("did not return after its context ended")
 	pid(t, sink)
 }
+
+func TestAHungAttemptDoesNotEndTheOthers(t *testing.T) {
+	t.Parallel()
+	sink := newStage(t).start()
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	_, err := sink.Deliver(ctx, order("hang"))
+	wantError(t, err, "no answer in time")
+	_, err = sink.Deliver(t.Context(), order("slow"))
+	must(t, err)
+	pipelinetest.Eventually(t, "the hung plugin to be replaced", func() bool { return sink.Restarts() > 0 })
+}

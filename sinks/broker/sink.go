@@ -4,7 +4,8 @@
 //
 // A message's payload is the event's envelope, and its UUID the delivery's id.
 // Its metadata has event_id, event_type, delivery_id, subscription_id and
-// attempt. Consumers drop duplicates by event_id.
+// attempt, and traceparent if the attempt is traced. Consumers drop duplicates
+// by event_id.
 //
 // A delivery succeeds when Publish returns nil, so set the publisher up to wait
 // for its broker's acknowledgement.
@@ -21,6 +22,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sinks/internal/traceparent"
 )
 
 const (
@@ -98,6 +100,9 @@ func (s *Sink) publish(ctx context.Context, d pipeline.Delivery) (err error) {
 		"delivery_id":     d.ID,
 		"subscription_id": d.SubscriptionID,
 		"attempt":         strconv.Itoa(d.Attempt),
+	}
+	if parent := traceparent.Of(ctx); parent != "" {
+		msg.Metadata[traceparent.Header] = parent
 	}
 	topic := s.config.Topic
 	if topic == "" {

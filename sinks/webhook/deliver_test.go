@@ -64,7 +64,8 @@ func TestRefusalsAreRetriedAndRedirectsNotFollowed(t *testing.T) {
 	}{
 		{302, "", 0}, {307, "", 0}, {400, "", 0}, {410, "", 0}, {500, "120", 0},
 		{429, "120", 2 * time.Minute}, {503, "99999999999999999999", day}, {503, date(2 * day), day},
-		{429, date(-day), 0}, {429, "-5", 0}, {429, "soon", 0},
+		{429, date(-day), 0}, {429, "-5", 0}, {429, "soon", 0}, {429, "NaN", 0},
+		{429, "2.5", 2500 * time.Millisecond}, {429, "30, 30", 30 * time.Second}, {503, "2999-01-01T00:00:00Z", day},
 	} {
 		r := startReceiver(t, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Location", "/elsewhere")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -38,13 +39,16 @@ type Format struct {
 	NewSecret func() string
 }
 
-var formatName = regexp.MustCompile(`^[a-z0-9_-]+$`)
+var (
+	builtInFormats = []Format{xrnotifyFormat, contractFormat, custodyFormat, xummFormat}
+	formatName     = regexp.MustCompile(`^[a-z0-9_-]+$`)
+)
 
 // indexFormats returns the built-in formats and the host's, by name and with
 // their defaults filled in.
 func indexFormats(own []Format) (map[string]*Format, error) {
 	index := make(map[string]*Format)
-	for _, f := range append([]Format{xrnotifyFormat, contractFormat, custodyFormat, xummFormat}, own...) {
+	for _, f := range slices.Concat(builtInFormats, own) {
 		switch {
 		case !formatName.MatchString(f.Name):
 			return nil, fmt.Errorf("format %q: a name is lower-case letters, digits, dashes and underscores", f.Name)
@@ -62,6 +66,14 @@ func indexFormats(own []Format) (map[string]*Format, error) {
 		index[f.Name] = &f
 	}
 	return index, nil
+}
+
+// signingTime is the time that the attempt's history has, so that its headers can be shown again.
+func signingTime(d pipeline.Delivery) time.Time {
+	if d.StartedAt.IsZero() {
+		return time.Now()
+	}
+	return d.StartedAt
 }
 
 // milliseconds writes a time as JavaScript's toISOString does.

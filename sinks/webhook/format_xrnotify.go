@@ -25,7 +25,7 @@ func xrnotifyBody(d pipeline.Delivery) ([]byte, error) {
 }
 
 func xrnotifySign(h http.Header, d pipeline.Delivery, body []byte) error {
-	m := signing.Message{ID: messageID(d), Time: time.Now(), Body: body}
+	m := signing.Message{ID: messageID(d), Time: signingTime(d), Body: body}
 	if err := signing.Sign(signing.XRNotify, h, m, d.Endpoint.Secret); err != nil {
 		return err
 	}

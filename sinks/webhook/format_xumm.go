@@ -52,5 +52,5 @@ func xummSign(h http.Header, d pipeline.Delivery, body []byte) error {
 		h.Set("X-Xumm-Payload", headerText(id))
 	}
 	h.Set("X-Xumm-Attempt", strconv.Itoa(d.Attempt))
-	return signing.Sign(signing.Xumm, h, signing.Message{Time: time.Now(), Body: body}, d.Endpoint.Secret)
+	return signing.Sign(signing.Xumm, h, signing.Message{Time: signingTime(d), Body: body}, d.Endpoint.Secret)
 }

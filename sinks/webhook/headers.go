@@ -6,14 +6,18 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 const (
 	maxHeaders     = 50
 	maxHeaderBytes = 16 << 10
 	maxHeaderText  = 1024
+	masked         = "********"
 )
 
 var headerName = regexp.MustCompile("^[!#$%&'*+.^_`|~0-9A-Za-z-]+$")
@@ -29,6 +33,44 @@ var (
 	}
 	reservedPrefixes = []string{"proxy-", "x-xrnotify-", "x-xumm-"}
 )
+
+func commonHeaders() http.Header { return addCommonHeaders(http.Header{}) }
+
+func addCommonHeaders(h http.Header) http.Header {
+	values := []string{"application/json", "xrnotify"}
+	h["Content-Type"], h["User-Agent"] = values[:1:1], values[1:]
+	return h
+}
+
+// Headers implements [pipeline.HeaderSink]. It masks signatures, custom headers,
+// and all that a host's own format sets. It is not told the secret, so it shows
+// the Standard Webhooks headers even where the secret cannot sign them.
+func (s *Sink) Headers(d pipeline.Delivery) map[string]string {
+	f, err := s.format(d.Endpoint.Format)
+	if err != nil {
+		return nil
+	}
+	body, err := f.Body(d)
+	h, common := commonHeaders(), commonHeaders()
+	d.Endpoint.Secret, d.Endpoint.PreviousSecret = f.NewSecret(), ""
+	if err != nil || f.Sign(h, d, body) != nil {
+		return nil // no request was sent
+	}
+	builtIn := slices.ContainsFunc(builtInFormats, func(b Format) bool { return b.Name == f.Name })
+	shown := map[string]string{"Content-Length": strconv.Itoa(len(body))}
+	for name, values := range h {
+		if builtIn && !strings.HasSuffix(name, "-Signature") || slices.Equal(values, common[name]) {
+			shown[name] = strings.Join(values, ", ")
+		}
+	}
+	addCustomHeaders(h, d.Endpoint.Headers)
+	for name := range h {
+		if _, open := shown[name]; !open {
+			shown[name] = masked
+		}
+	}
+	return shown
+}
 
 // checkHeaders judges an endpoint's custom headers, given those of its format.
 func checkHeaders(custom map[string]string, ours http.Header) error {

@@ -2,22 +2,17 @@ package webhook
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"net/http"
-	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-const (
-	maxURL    = 2048
-	maxSecret = 1024
-)
+const maxSecret = 1024
 
-// Prepare implements [pipeline.EndpointSink]. Its errors repeat no URL, secret
-// or header value.
+// Prepare implements [pipeline.EndpointSink]. Its errors and warnings repeat no
+// URL, secret or header value.
 func (s *Sink) Prepare(ctx context.Context, e pipeline.Endpoint) (pipeline.Endpoint, error) {
 	e.URL = strings.TrimSpace(e.URL)
 	target, err := s.parseURL(e.URL)
@@ -43,32 +38,21 @@ func (s *Sink) Prepare(ctx context.Context, e pipeline.Endpoint) (pipeline.Endpo
 	if err := s.dialer.Check(ctx, target.Hostname()); err != nil {
 		return pipeline.Endpoint{}, badURL("ssrf_blocked", err)
 	}
+	warnOfMistakes(ctx, e, target, ours)
+	warnOfIdleOverlap(ctx, f, e, ours)
 	return e, nil
 }
 
-// parseURL runs for each attempt too: a URL may have been saved while private
-// targets were allowed.
-func (s *Sink) parseURL(raw string) (*url.URL, error) {
-	if len(raw) > maxURL {
-		return nil, errors.New("the URL is longer than 2,048 bytes")
+// warnOfIdleOverlap tells by the headers' size whether a format signs with the
+// previous secret too, so that it holds for a host's own formats.
+func warnOfIdleOverlap(ctx context.Context, f *Format, e pipeline.Endpoint, both http.Header) {
+	if e.PreviousSecret == "" {
+		return
 	}
-	u, err := url.Parse(raw)
-	switch {
-	case err != nil, u.Hostname() == "", u.Scheme != "https" && u.Scheme != "http":
-		return nil, errors.New("the URL is not of the form https://host/path")
-	case u.Scheme == "http" && !s.dialer.AllowPrivate:
-		return nil, errors.New("the URL must be https, unless private targets are allowed (--allow-private-targets)")
-	case u.User != nil:
-		return nil, errors.New("the URL holds credentials; put them in an Authorization header instead")
-	case strings.Contains(raw, " "):
-		return nil, errors.New("the URL holds a space; write it as %20")
+	e.PreviousSecret = ""
+	if one, err := trySecret(f, e); err == nil && len(fmt.Sprint(one)) == len(fmt.Sprint(both)) {
+		pipeline.Warn(ctx, pipeline.Warning{Field: "overlap", Message: "has no effect: the " + f.Name + " format carries one signature, so the old secret has stopped signing"})
 	}
-	if port := u.Port(); port != "" {
-		if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
-			return nil, errors.New("the URL's port is not between 1 and 65535")
-		}
-	}
-	return u, nil
 }
 
 // trySecret signs an empty event, and returns the headers that the format set.

@@ -12,12 +12,10 @@ package webhook
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"maps"
 	"net"
-	"net/http"
 	"net/netip"
 	"slices"
 	"strings"
@@ -26,6 +24,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 	"github.com/xrnotifyd/xrnotify/sinks/webhook/internal/egress"
+	"github.com/xrnotifyd/xrnotify/sinks/webhook/internal/post"
 )
 
 // Config sets up a [Sink]. The zero value is the safe choice.
@@ -53,11 +52,14 @@ type Config struct {
 type Sink struct {
 	formats map[string]*Format
 	dialer  *egress.Dialer
-	// pooled keeps connections alive; fresh never reuses one.
-	pooled, fresh *http.Transport
+	pool    *post.Pool
 }
 
-var _ pipeline.EndpointSink = (*Sink)(nil)
+var _ interface {
+	pipeline.EndpointSink
+	pipeline.HeaderSink
+	pipeline.TimeKeyedSink
+} = (*Sink)(nil)
 
 // New returns a sink, or says what is wrong with the proxy or a format.
 func New(c Config) (*Sink, error) {
@@ -77,26 +79,7 @@ func New(c Config) (*Sink, error) {
 			return nil, fmt.Errorf("webhook sink: %w", err)
 		}
 	}
-	s := &Sink{formats: formats, dialer: dialer, pooled: newTransport(dialer, c.RootCAs), fresh: newTransport(dialer, c.RootCAs)}
-	s.fresh.DisableKeepAlives = true
-	return s, nil
-}
-
-// newTransport speaks HTTP/1.1 only. With a connection for each request in
-// flight, one stalled connection fails one attempt and not all of a host's.
-func newTransport(dialer *egress.Dialer, roots *x509.CertPool) *http.Transport {
-	return &http.Transport{
-		DialContext:         dialer.DialContext,
-		TLSClientConfig:     &tls.Config{RootCAs: roots, ClientSessionCache: tls.NewLRUClientSessionCache(256)},
-		TLSHandshakeTimeout: 30 * time.Second,
-		// Many subscriptions can share a host, each with 256 requests in flight.
-		MaxIdleConnsPerHost:    1024,
-		MaxIdleConns:           2048,
-		IdleConnTimeout:        50 * time.Second,
-		MaxResponseHeaderBytes: 256 << 10,
-		// An answer is recorded as it came, and never inflated.
-		DisableCompression: true,
-	}
+	return &Sink{formats: formats, dialer: dialer, pool: post.NewPool(dialer.DialContext, c.RootCAs)}, nil
 }
 
 // Defaults implements [pipeline.EndpointSink]. The xrnotify format has no
@@ -118,10 +101,12 @@ func (s *Sink) Body(d pipeline.Delivery) ([]byte, error) {
 	return f.Body(d)
 }
 
+// KeyedByTime implements [pipeline.TimeKeyedSink]. It is true for "contract".
+func (*Sink) KeyedByTime(format string) bool { return format == contractFormat.Name }
+
 // Close closes the connections that are being kept alive.
 func (s *Sink) Close() error {
-	s.pooled.CloseIdleConnections()
-	s.fresh.CloseIdleConnections()
+	s.pool.CloseIdle()
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,8 +23,15 @@ type connection struct {
 	amqp   *amqp091.Connection
 	idle   chan *channel
 	// declared is cleared by a failure, in case a queue or exchange is gone.
-	declared atomic.Bool
-	dropped  atomic.Bool
+	declared  atomic.Bool
+	declaring sync.Mutex
+	dropped   atomic.Bool
+
+	mu sync.Mutex
+	// attempts counts those that still wait for the broker. A retired connection
+	// takes no more, and is dropped after the last.
+	attempts int
+	retired  bool
 }
 
 // channel carries one message at a time, so a return can only be for that one.
@@ -33,14 +41,15 @@ type channel struct {
 	closed   chan *amqp091.Error
 }
 
-func dial(ctx context.Context, url string) (*connection, error) {
+func dial(ctx context.Context, config Config) (*connection, error) {
 	c := &connection{idle: make(chan *channel, maxIdleChannels)}
 	stop := func() bool { return true }
 	properties := amqp091.NewConnectionProperties()
 	properties.SetClientConnectionName("xrnotify")
 	var err error
-	c.amqp, err = amqp091.DialConfig(url, amqp091.Config{
-		Properties: properties,
+	c.amqp, err = amqp091.DialConfig(config.URL, amqp091.Config{
+		TLSClientConfig: config.TLS.Clone(),
+		Properties:      properties,
 		Dial: func(network, address string) (_ net.Conn, err error) {
 			if c.socket, err = new(net.Dialer).DialContext(ctx, network, address); err == nil {
 				stop = context.AfterFunc(ctx, c.drop)
@@ -60,7 +69,40 @@ func dial(ctx context.Context, url string) (*connection, error) {
 	return c, nil
 }
 
-func (c *connection) usable() bool { return !c.dropped.Load() && !c.amqp.IsClosed() }
+// join counts an attempt in, unless the connection is of no more use.
+func (c *connection) join() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.retired || c.dropped.Load() || c.amqp.IsClosed() {
+		return false
+	}
+	c.attempts++
+	return true
+}
+
+// leave counts an attempt out. One that gave up retires the connection, since a
+// broker that is silent may be gone without a word; but it may only be slow, so
+// the other attempts keep the connection for as long as they care to wait.
+func (c *connection) leave(gaveUp bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.attempts--
+	if c.retired = c.retired || gaveUp; c.retired && c.attempts == 0 {
+		c.drop()
+	}
+}
+
+// prepare puts the exchange and the queue in place, unless they are known to be.
+func (c *connection) prepare(config Config) error {
+	c.declaring.Lock()
+	defer c.declaring.Unlock()
+	if c.declared.Load() {
+		return nil
+	}
+	err := declare(c.amqp, config)
+	c.declared.Store(err == nil)
+	return err
+}
 
 // drop cuts the socket, which is the only way to interrupt the client library.
 func (c *connection) drop() {
@@ -86,9 +128,7 @@ func (c *connection) close() {
 }
 
 // publish returns nil once the message is confirmed and has not been returned.
-func (c *connection) publish(ctx context.Context, exchange, routingKey string, msg amqp091.Publishing) error {
-	// A broker that is silent for a whole attempt may be gone without a word.
-	defer context.AfterFunc(ctx, c.drop)()
+func (c *connection) publish(exchange, routingKey string, msg amqp091.Publishing) error {
 	ch, err := c.channel()
 	if err != nil {
 		return fmt.Errorf("open a channel: %w", err)

@@ -3,12 +3,10 @@ package amqp_test
 import (
 	"cmp"
 	"crypto/rand"
-	"io"
+	"crypto/tls"
 	"net"
 	"net/url"
 	"os"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	amqp091 "github.com/rabbitmq/amqp091-go"
@@ -16,6 +14,7 @@ import (
 
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/sinks/broker/amqp"
+	"github.com/xrnotifyd/xrnotify/sinks/broker/internal/brokertest"
 )
 
 var brokerURL = cmp.Or(os.Getenv("XRNOTIFY_TEST_AMQP"), "amqp://guest:guest@127.0.0.1:5672/")
@@ -83,56 +82,17 @@ func deliver(t *testing.T, sink *amqp.Sink, n int) error {
 
 // proxy stands between a sink and the broker.
 type proxy struct {
+	*brokertest.Proxy
 	url string
-	// down turns new connections away, and deaf loses what the broker says.
-	down, deaf atomic.Bool
-	open       sync.Map
 }
 
-func startProxy(t *testing.T) *proxy {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+// startProxy speaks amqps if it is given TLS settings.
+func startProxy(t *testing.T, secure *tls.Config) proxy {
 	u, err := url.Parse(brokerURL)
 	must(t, err)
-	target := net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "5672"))
-	u.Host = listener.Addr().String()
-	p := &proxy{url: u.String()}
-	t.Cleanup(func() {
-		listener.Close()
-		p.cut()
-	})
-	go func() {
-		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			go p.relay(client, target)
-		}
-	}()
-	return p
-}
-
-func (p *proxy) relay(client net.Conn, target string) {
-	defer client.Close()
-	if p.down.Load() {
-		return
+	p := brokertest.StartProxy(t, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "5672")), secure)
+	if u.Host = p.Address; secure != nil {
+		u.Scheme = "amqps"
 	}
-	server, err := net.Dial("tcp", target)
-	if err != nil {
-		return
-	}
-	p.open.Store(client, nil)
-	go func() {
-		_, _ = io.Copy(server, client)
-		server.Close()
-	}()
-	buffer := make([]byte, 32<<10)
-	for n, err := server.Read(buffer); err == nil; n, err = server.Read(buffer) {
-		if !p.deaf.Load() {
-			_, _ = client.Write(buffer[:n])
-		}
-	}
-}
-
-func (p *proxy) cut() {
-	for conn := range p.open.Range {
-		conn.(net.Conn).Close()
-	}
+	return proxy{p, u.String()}
 }

@@ -43,19 +43,39 @@ func (p *publisher) Publish(routingKey string, messages ...*message.Message) err
 		publishing.MessageId = msg.UUID
 		publishing.Type = msg.Metadata.Get("event_type")
 
-		conn, err := p.connection(msg.Context())
+		err = p.use(msg.Context(), func(conn *connection) error { return conn.publish(p.config.Exchange, routingKey, publishing) })
 		if err != nil {
 			return err
-		}
-		if err := conn.publish(msg.Context(), p.config.Exchange, routingKey, publishing); err != nil {
-			return conn.distrust(err)
 		}
 	}
 	return nil
 }
 
-// connection returns one that is open, with the exchange and queue in place.
-func (p *publisher) connection(ctx context.Context) (*connection, error) {
+// use runs work on a connection with the exchange and queue in place. After ctx
+// has ended, it returns when the broker answers or the connection is dropped.
+func (p *publisher) use(ctx context.Context, work func(*connection) error) error {
+	conn, err := p.join(ctx)
+	if err != nil {
+		return err
+	}
+	waiting := context.AfterFunc(ctx, func() { conn.leave(true) })
+	defer func() {
+		if waiting() {
+			conn.leave(false)
+		}
+	}()
+	defer context.AfterFunc(p.alive, conn.drop)()
+	if err = conn.prepare(p.config); err == nil {
+		err = work(conn)
+	}
+	if err != nil {
+		return conn.distrust(err)
+	}
+	return nil
+}
+
+// join returns an open connection, which the caller must leave.
+func (p *publisher) join(ctx context.Context) (*connection, error) {
 	var conn *connection
 	select {
 	case conn = <-p.current:
@@ -66,24 +86,20 @@ func (p *publisher) connection(ctx context.Context) (*connection, error) {
 	if p.alive.Err() != nil {
 		return nil, errClosed
 	}
-	if conn != nil && conn.usable() && conn.declared.Load() {
+	if conn != nil && conn.join() {
 		return conn, nil
 	}
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(p.alive, cancel)()
-	if conn == nil || !conn.usable() {
-		var err error
-		if conn, err = dial(ctx, p.config.URL); err != nil {
-			return nil, fmt.Errorf("connect to RabbitMQ: %w", err)
-		}
+	conn, err := dial(ctx, p.config)
+	if err != nil {
+		return nil, fmt.Errorf("connect to RabbitMQ: %w", err)
 	}
-	defer context.AfterFunc(ctx, conn.drop)()
-	if err := declare(conn.amqp, p.config); err != nil {
-		return nil, conn.distrust(err)
+	if !conn.join() {
+		return nil, errors.New("connect to RabbitMQ: it closed the connection")
 	}
-	conn.declared.Store(true)
 	return conn, nil
 }
 

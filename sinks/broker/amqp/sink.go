@@ -10,6 +10,7 @@ package amqp
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -40,6 +41,9 @@ type Config struct {
 	RoutingKey string
 	// Queue is bound to Exchange, if there is one, by RoutingKey or else "#".
 	Queue string
+	// TLS is for an amqps URL. The default trusts the system's authorities.
+	// It is not read before Start.
+	TLS *tls.Config
 	// Logger defaults to [slog.Default].
 	Logger *slog.Logger
 }
@@ -62,6 +66,8 @@ func New(c Config) (*Sink, error) {
 	switch {
 	case max(len(c.Exchange), len(c.RoutingKey), len(c.Queue)) > maxName:
 		return nil, errors.New("amqp sink: an exchange, routing key or queue has at most 255 bytes")
+	case c.TLS != nil && uri.Scheme != "amqps":
+		return nil, errors.New("amqp sink: TLS settings need a URL that begins with amqps")
 	case c.Exchange != "":
 	case c.Queue == "":
 		return nil, errors.New("amqp sink: a queue or an exchange is required")
@@ -83,7 +89,7 @@ func New(c Config) (*Sink, error) {
 func (s *Sink) Start(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, startPatience)
 	defer cancel()
-	if _, err := s.publisher.connection(ctx); err != nil {
+	if err := s.publisher.use(ctx, func(*connection) error { return nil }); err != nil {
 		s.log.WarnContext(ctx, "RabbitMQ is not ready; each attempt will try it again", "error", err)
 	}
 	return nil

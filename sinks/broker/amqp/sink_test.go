@@ -2,13 +2,17 @@ package amqp_test
 
 import (
 	"bytes"
+	"context"
+	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/url"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	watermillamqp "github.com/ThreeDotsLabs/watermill-amqp/v3/pkg/amqp"
 	amqp091 "github.com/rabbitmq/amqp091-go"
@@ -17,11 +21,12 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
 	"github.com/xrnotifyd/xrnotify/sinks/broker/amqp"
+	"github.com/xrnotifyd/xrnotify/sinks/broker/internal/brokertest"
 )
 
 func TestConformance(t *testing.T) {
 	pipelinetest.TestSink(t, func(t *testing.T) pipelinetest.SinkFixture {
-		r, p := connect(t), startProxy(t)
+		r, p := connect(t), startProxy(t, nil)
 		var events []pipeline.Event
 		return pipelinetest.SinkFixture{
 			Sink: newSink(t, amqp.Config{URL: p.url, Queue: r.name}),
@@ -33,8 +38,8 @@ func TestConformance(t *testing.T) {
 				}
 				return events
 			},
-			Refuse: func() func() { p.down.Store(true); p.cut(); return func() { p.down.Store(false) } },
-			Stall:  func() func() { p.deaf.Store(true); return func() { p.deaf.Store(false) } },
+			Refuse: p.Refuse,
+			Stall:  p.Deafen,
 		}
 	})
 }
@@ -116,14 +121,14 @@ func TestAnExistingQueueKeepsItsArgumentsAndMayRefuse(t *testing.T) {
 }
 
 func TestNothingIsLostWhileConnectionsDrop(t *testing.T) {
-	r, p := connect(t), startProxy(t)
+	r, p := connect(t), startProxy(t, nil)
 	sink := newSink(t, amqp.Config{URL: p.url, Queue: r.name, Logger: slog.New(slog.DiscardHandler)})
-	p.down.Store(true)
+	mend := p.Refuse()
 	must(t, sink.Start(t.Context()))
 	if deliver(t, sink, 0) == nil {
 		t.Fatal("a delivery succeeded with the broker down")
 	}
-	p.down.Store(false)
+	mend()
 
 	const callers, each = 8, 25
 	var calls sync.WaitGroup
@@ -131,7 +136,7 @@ func TestNothingIsLostWhileConnectionsDrop(t *testing.T) {
 		calls.Go(func() {
 			for n := caller * each; n < (caller+1)*each; n++ {
 				if n%30 == 10 {
-					p.cut()
+					p.Cut()
 				}
 				// Each of the seven cuts may cost an attempt or two, and no more.
 				for tries, err := 1, deliver(t, sink, n); err != nil; tries, err = tries+1, deliver(t, sink, n) {
@@ -153,9 +158,53 @@ func TestNothingIsLostWhileConnectionsDrop(t *testing.T) {
 	}
 }
 
+func TestOneAttemptsTimeoutLeavesTheOthersTheirConnection(t *testing.T) {
+	r, p := connect(t), startProxy(t, nil)
+	sink := newSink(t, amqp.Config{URL: p.url, Queue: r.name})
+	must(t, deliver(t, sink, 0))
+	r.drain()
+
+	release := p.Delay()
+	patient := make(chan error)
+	go func() { patient <- deliver(t, sink, 1) }()
+	pipelinetest.Eventually(t, "the patient attempt to await its confirm", func() bool { return len(r.drain()) == 1 })
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if _, err := sink.Deliver(ctx, pipelinetest.Delivery(2)); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("the hasty attempt: got %v", err)
+	}
+	later := make(chan error)
+	go func() { later <- deliver(t, sink, 3) }()
+	select {
+	case err := <-patient:
+		t.Fatalf("the patient attempt ended unconfirmed: %v", err)
+	case <-time.After(100 * time.Millisecond):
+	}
+	release()
+	must(t, errors.Join(<-patient, <-later))
+	pipelinetest.Eventually(t, "the doubted connection to be closed", func() bool { return p.Open() <= 1 })
+}
+
+func TestAMQPSChecksBothCertificates(t *testing.T) {
+	r, pki := connect(t), brokertest.NewPKI(t)
+	url := startProxy(t, pki.Server).url
+	must(t, deliver(t, newSink(t, amqp.Config{URL: url, Queue: r.name, TLS: pki.Client}), 1))
+	inURL := fmt.Sprintf("%s?cacertfile=%[2]s&certfile=%[2]s&keyfile=%[2]s", url, pki.File)
+	must(t, deliver(t, newSink(t, amqp.Config{URL: inURL, Queue: r.name}), 2))
+	if err := deliver(t, newSink(t, amqp.Config{URL: url, Queue: r.name}), 3); !strings.Contains(fmt.Sprint(err), "certificate") {
+		t.Errorf("with an unknown authority: got %v", err)
+	}
+	if deliver(t, newSink(t, amqp.Config{URL: url, Queue: r.name, TLS: &tls.Config{RootCAs: pki.Client.RootCAs}}), 4) == nil {
+		t.Error("a delivery succeeded without a client certificate")
+	}
+	if got := len(r.drain()); got != 2 {
+		t.Errorf("%d messages arrived", got)
+	}
+}
+
 func TestThePasswordShowsNowhere(t *testing.T) {
-	p := startProxy(t)
-	p.down.Store(true)
+	p := startProxy(t, nil)
+	p.Refuse()
 	u, _ := url.Parse(p.url)
 	u.User = url.UserPassword("user", "TOKEN")
 	var log bytes.Buffer

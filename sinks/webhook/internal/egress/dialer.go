@@ -14,7 +14,7 @@ import (
 
 const (
 	lookupTimeout = 5 * time.Second
-	// net/http lets a dial outlive its request, so a dial needs its own limit.
+	// dialTimeout is for a caller whose context has no deadline.
 	dialTimeout = 30 * time.Second
 	// fallbackAfter is how long one address may take while another is untried.
 	fallbackAfter = 2 * time.Second
