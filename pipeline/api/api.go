@@ -12,6 +12,7 @@ import (
 	"net/http"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/ratelimit"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/rest"
 	v1 "github.com/xrnotifyd/xrnotify/pipeline/api/internal/v1"
 )
@@ -38,11 +39,11 @@ type Config struct {
 }
 
 // Limiter counts each principal's requests, within one process.
-type Limiter = rest.Limiter
+type Limiter = ratelimit.Limiter
 
 // NewLimiter allows each principal perMinute requests a minute, all at once or
 // spread out. Zero is no limit.
-func NewLimiter(perMinute int) *Limiter { return rest.NewLimiter(perMinute) }
+func NewLimiter(perMinute int) *Limiter { return ratelimit.New(perMinute) }
 
 // New returns the API of a pipeline. It starts nothing, and needs no closing.
 func New(p *pipeline.Pipeline, config Config) http.Handler {

@@ -107,6 +107,15 @@ func (r reply) refused(status int, code string) reply {
 	return r.is(status, "error.code="+code, fmt.Sprint("error.status=", status), "error.request_id="+r.header.Get("X-Request-Id"))
 }
 
+// mentions checks that a field has a text in it.
+func (r reply) mentions(path, text string) reply {
+	r.t.Helper()
+	if got := r.get(path); !strings.Contains(got, text) {
+		r.t.Errorf("%s: %s is %q, without %q", r.request, path, got, text)
+	}
+	return r
+}
+
 func (r reply) hides(secrets ...string) reply {
 	r.t.Helper()
 	for _, secret := range secrets {

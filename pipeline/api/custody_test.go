@@ -55,3 +55,13 @@ func custodyDeliveries(t *testing.T, s *site) {
 	c.do("GET /webhooks/deliveries/%s", other).refused(404, "delivery_not_found")
 	c.do("GET /webhooks/deliveries").hides(other)
 }
+
+func custodyNamesake(t *testing.T, s *site) {
+	c, to := s.newTenant(t), newReceiver(t, 200)
+	own := c.webhook(to, "keeper", `,"name":"custody","format":"custody"`)
+	c.do("GET /webhooks/outbound").is(200, "isConfigured=false")
+	c.do(`PUT /webhooks/outbound {"url":"%s/outbound"}`, to.url).is(200, "isConfigured=true")
+	managed := c.do("GET /v1/webhooks").is(200, "data.#=2", "data.0.name=null", "data.1.id="+own, "data.1.url="+to.url).get("data.0.id")
+	c.do(`PATCH /v1/webhooks/%s {"name":"renamed"}`, managed).is(200)
+	c.do("GET /webhooks/outbound").is(200, "url="+to.url+"/outbound")
+}

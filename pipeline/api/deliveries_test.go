@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"strconv"
 	"testing"
@@ -74,4 +75,63 @@ func pagingDuringInserts(t *testing.T, s *site) {
 		}
 		rig.Equal(t, "rows left unseen", next, 0)
 	}
+}
+
+func retryingInBulk(t *testing.T, s *site) {
+	c, to := s.newTenant(t), newReceiver(t, 500)
+	c.do("POST /v1/webhooks/%s/test", c.webhook(to, "mender", `,"retry_schedule":["1d"]`)).is(200, "status=failed")
+	s.closeLedger(t, payment("mend-1", "mender"), payment("mend-2", "mender"))
+	c.await("/v1/deliveries?status=retrying", "data.#", "2")
+	to.status.Store(200)
+	c.do("POST /v1/deliveries/retry").is(200, "retried=0")
+	c.do(`POST /v1/deliveries/retry {"include_retrying":true}`).is(200, "retried=2")
+	c.await("/v1/deliveries?status=delivered", "data.#", "2")
+}
+
+func searching(t *testing.T, s *site) {
+	c := s.newTenant(t)
+	c.webhook(newReceiver(t, 200), "finder", `,"name":"shop"`)
+	tagged := func(id, from string, tag *uint32) rig.Tx {
+		return rig.Tx{ID: id, Type: rig.Sent, From: from, To: "finder", Tag: tag}
+	}
+	s.closeLedger(t, tagged("find-1", "ann", new(uint32(0))), tagged("find-2", "ben", new(uint32(4294967295))), tagged("find-3", "ben", nil))
+	c.await("/v1/deliveries", "data.#", "3").is(200, "data.0.webhook_name=shop")
+	for _, list := range []string{"/v1/deliveries", "/v1/events"} {
+		for query, want := range map[string]string{
+			"destination_tag=0": "find-1", "destination_tag=4294967295": "find-2", "tx_hash=tx-find-3": "find-3", "account=ann": "find-1",
+			"account=ben&destination_tag=4294967295": "find-2",
+		} {
+			c.do("GET %s?%s", list, query).is(200, "data.#=1", "data.0.event_id="+want)
+		}
+		c.do("GET %s?account=ann&destination_tag=7", list).is(200, "data=[]")
+		cursor := c.do("GET %s?account=ben&limit=1", list).is(200, "data.0.event_id=find-3").get("next_cursor")
+		c.do("GET %s?account=ben&limit=1&cursor=%s", list, cursor).is(200, "data.0.event_id=find-2", "has_more=false")
+		for _, tag := range []string{"-1", "4294967296", "abc"} {
+			c.do("GET %s?destination_tag=%s", list, tag).refused(400, "validation_error")
+		}
+	}
+	s.newTenant(t).do("GET /v1/deliveries?account=finder").is(200, "data=[]")
+}
+
+func requestHeaders(t *testing.T, s *site) {
+	c, to := s.newTenant(t), newReceiver(t, 200)
+	c.webhook(to, "header", `,"headers":{"Authorization":"Bearer hunter2"}`)
+	s.closeLedger(t, payment("header-1", "header"))
+	id := c.await("/v1/deliveries", "data.0.status", "delivered").get("data.0.id")
+	sent, _ := to.last()
+	detail := c.do("GET /v1/deliveries/%s", id).hides("hunter2", sent.Get("Webhook-Signature")[3:], sent.Get("X-XRNotify-Signature")[7:])
+	var shown map[string]string
+	rig.Check(t, json.Unmarshal([]byte(detail.get("request_headers")), &shown))
+	masked := 0
+	for name, value := range shown {
+		if value != sent.Get(name) {
+			masked++
+		}
+		sent.Del(name)
+	}
+	rig.Equal(t, "headers that differ from those sent", masked, 3)
+	for _, transports := range []string{"Content-Length", "Accept-Encoding"} {
+		sent.Del(transports)
+	}
+	rig.Equal(t, "headers not shown", fmt.Sprint(sent), "map[]")
 }

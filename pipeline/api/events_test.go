@@ -25,7 +25,7 @@ func eventFilters(t *testing.T, s *site) {
 	} {
 		c.do("GET /v1/events?account=searcher&%s", query).is(200, "data.#=1", "data.0.event_type="+want)
 	}
-	c.do("GET /v1/event-types").is(200, "data.#=7", "data.0.name=coin.sent", "data.0.sample.memo=sample", "data.0.schema=null",
+	c.do("GET /v1/event-types").is(200, "data.#=12", "data.7.name=xrnotify.delivery_failed", "data.7.publishable=false", "data.0.name=coin.sent", "data.0.sample.memo=sample", "data.0.schema=null",
 		"data.2.named_only=true", "data.3.publishable=true", "data.3.schema.type.0=object")
 }
 
@@ -74,4 +74,34 @@ func replayCancelling(t *testing.T, s *site) {
 	cancelled := c.do("DELETE /v1/replay/%s", id).is(200, "status=cancelled", "completed_at=null")
 	rig.Equal(t, "it has a cancelled_at", cancelled.get("cancelled_at") != "null", true)
 	c.do("DELETE /v1/webhooks/%s", webhook).is(204)
+}
+
+func proofs(t *testing.T, s *site) {
+	c := s.newTenant(t)
+	c.webhook(newReceiver(t, 200), "prover", "")
+	s.closeLedger(t, payment("proved", "prover"), payment("unproved", "prover"))
+	c.do("GET /v1/status").is(200, "source.verified=quorum")
+	c.do("GET /v1/events/proved/proof").is(200, "of=tx-proved")
+	c.do("GET /v1/events/absent/proof").refused(404, "not_found")
+	for _, id := range []string{"own", "also", "also/proof"} {
+		c.do(`POST /v1/events {"event_type":"wallet.created","event_id":%q,"payload":{}}`, id).is(202)
+	}
+	c.await("/v1/events?event_type=wallet.created", "data.#", "3")
+	for id, reason := range map[string]string{"unproved": "only through a later one", "own": "did not come from a ledger"} {
+		c.do("GET /v1/events/%s/proof", id).refused(409, "conflict").mentions("error.message", reason)
+	}
+	c.do("GET /v1/events/also/proof").is(200, "event_id=also/proof")
+}
+
+func rangeProgress(t *testing.T, s *site) {
+	c := s.newTenant(t)
+	first := s.closeLedger(t, payment("range-1", "ranger"))
+	last := s.closeLedger(t, payment("range-2", "ranger"))
+	start := fmt.Sprintf(`POST /v1/replay {"webhook_id":%q,"filters":{"ledger_min":%d}`, c.webhook(newReceiver(t, 200), "ranger", `,"name":"books"`), first)
+	id := c.do("%s}", start).is(202, "webhook_name=books", "ledger_done=null", "verified=null", "follow=ledgers").get("job_id")
+	c.await("/v1/replay/"+id, "status", "completed").is(200,
+		fmt.Sprint("ledger_min=", first), fmt.Sprint("ledger_max=", last), fmt.Sprint("ledger_done=", last), "processed_events=2", "webhook_name=books")
+	c.do(`%s,"follow":"wallets"}`, start).refused(400, "validation_error").is(400, "error.details.0.field=follow")
+	c.do(`%s,"verify":"closely"}`, start).refused(400, "validation_error").is(400, "error.details.0.field=verify")
+	c.do(`%s,"follow":"accounts"}`, start).refused(409, "conflict") // the toy ledger has one way only
 }

@@ -43,7 +43,7 @@ func TestFaultsAreLoggedAndNotShown(t *testing.T) {
 	if text := log.String(); !strings.Contains(text, failed.get("error.request_id")) || !strings.Contains(text, "closed") || strings.Contains(text, operatorKey) {
 		t.Errorf("the log is %q", text)
 	}
-	s.with(t, "").do("GET /readyz").refused(503, "not_ready").hides("running")
+	s.with(t, "").do("GET /readyz").refused(503, "not_ready").is(503, "error.message=the pipeline is not running; the operator's key shows more")
 	s.with(t, operatorKey).do("GET /readyz").is(503, "error.message=the pipeline is not running")
 	s.with(t, "").do("GET /healthz").is(200)
 }

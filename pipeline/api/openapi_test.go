@@ -76,7 +76,10 @@ func loadContract(t *testing.T, url string) *contract {
 			for method, op := range methods {
 				route := strings.ToUpper(method) + " " + path
 				c.operations[route], c.documents[route] = op, "file://"+location
-				c.routes.Handle(strings.Replace(route, "{event_id}", "{event_id...}", 1), http.NotFoundHandler())
+				if strings.HasSuffix(route, "{event_id}") {
+					route = strings.Replace(route, "}", "...}", 1)
+				}
+				c.routes.Handle(route, http.NotFoundHandler())
 			}
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/custody"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/proven"
 	"github.com/xrnotifyd/xrnotify/pipeline/catalogs"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
@@ -42,7 +43,7 @@ func sqliteStore(t *testing.T) pipeline.Store {
 
 func newSite(t *testing.T, store pipeline.Store, config api.Config) *site {
 	s := &site{chain: &rig.Chain{Name: "toynet"}, classifier: &rig.Classifier{}}
-	s.start(t, config, pipeline.WithStore(store), pipeline.WithSource(s.chain), pipeline.WithClassifier(s.classifier),
+	s.start(t, config, pipeline.WithStore(store), pipeline.WithSource(proven.Chain{Chain: s.chain}), pipeline.WithClassifier(s.classifier),
 		pipeline.WithSink(pipeline.DefaultSink, rig.Must(webhook.New(webhook.Config{AllowPrivateTargets: true}))(t)),
 		pipeline.WithSink("recorder", &pipelinetest.Recorder{}), pipeline.WithUnmatchedRetention(time.Hour),
 		pipeline.Subscribe("declared", pipeline.Subscription{Tenant: "declarer", Sink: "recorder", Match: pipeline.Match{Types: []string{rig.Note}}}))
@@ -107,6 +108,9 @@ func newReceiver(t *testing.T, status int64) *receiver {
 		r.mu.Lock()
 		r.headers, r.body = req.Header, body.String()
 		r.mu.Unlock()
+		if r.status.Load() == http.StatusTooManyRequests {
+			w.Header().Set("Retry-After", "600")
+		}
 		w.WriteHeader(int(r.status.Load()))
 		fmt.Fprint(w, binaryAnswer)
 	}))

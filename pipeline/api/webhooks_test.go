@@ -33,7 +33,9 @@ func webhookSettings(t *testing.T, s *site) {
 
 	const toSink = `POST /v1/webhooks {"sink":"recorder","event_types":["note.left"]}`
 	s.keyOf(t, c.tenant, pipeline.ScopeWebhooksWrite).do(toSink).refused(403, "forbidden")
-	c.do(toSink).is(201, "url=null", "secret=null", "sink=recorder")
+	c.do(toSink).refused(403, "forbidden")
+	c.do(`PATCH /v1/webhooks/%s {"sink":"recorder"}`, plain.get("id")).refused(403, "forbidden")
+	s.keyOf(t, pipeline.DefaultTenant, pipeline.ScopeAdmin).do(toSink).is(201, "url=null", "secret=null", "sink=recorder")
 }
 
 func webhookPatches(t *testing.T, s *site) {
@@ -56,6 +58,8 @@ func webhookPatches(t *testing.T, s *site) {
 	for _, field := range []string{"url", "event_types", "secret"} {
 		patch(`{"`+field+`":null}`).refused(400, "validation_error").is(400, "error.details.0.field="+field)
 	}
+	c = s.keyOf(t, pipeline.DefaultTenant, pipeline.ScopeAdmin) // sinks are the operator's
+	id = c.webhook(to, "nobody", allSettings)
 	patch(`{"sink":"recorder","is_active":true}`).is(200, "url=null", "is_active=true")
 	patch(`{"sink":null,"url":"`+to.url+`"}`).is(200, "sink=webhook", "url="+to.url)
 }
@@ -93,4 +97,13 @@ func declaredWebhook(t *testing.T, s *site) {
 	id := c.do("GET /v1/webhooks").is(200, "data.0.read_only=true", "data.0.name=declared").get("data.0.id")
 	c.do(`PATCH /v1/webhooks/%s {"is_active":false}`, id).refused(409, "conflict")
 	c.do("DELETE /v1/webhooks/%s", id).refused(409, "conflict")
+}
+
+func idleOverlap(t *testing.T, s *site) {
+	c, to := s.newTenant(t), newReceiver(t, 200)
+	for format, field := range map[string]string{"xrnotify": "absent", "contract": "overlap", "custody": "overlap", "xumm": "overlap"} {
+		id := c.webhook(to, "rotor", `,"format":"`+format+`"`)
+		c.do(`POST /v1/webhooks/%s/rotate-secret {"overlap":"1h"}`, id).is(200, "warnings.0.field="+field)
+		c.do("POST /v1/webhooks/%s/rotate-secret", id).is(200, "warnings=absent")
+	}
 }

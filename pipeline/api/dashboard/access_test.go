@@ -9,6 +9,7 @@ import (
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 )
 
 func TestEveryRouteChecksSessionFormScopeAndTenant(t *testing.T) {
@@ -83,4 +84,15 @@ func TestDeclaredWebhooksAreReadOnly(t *testing.T) {
 	v.get(path).is(http.StatusOK, "read-only").lacks(`/edit"`, `/pause"`, `/delete"`, `/test"`)
 	v.get(path+"/edit").is(http.StatusConflict, "read-only")
 	v.post(path+"/delete", nil).is(http.StatusConflict, "read-only")
+}
+
+func TestTheOperatorsSinksAreNotATenants(t *testing.T) {
+	s := newSite(t, Config{}, pipeline.WithSink("archive", &pipelinetest.Recorder{}))
+	_, key := s.key("acme", pipeline.ScopeAdmin)
+	tenant, toSink := s.signIn(key), url.Values{"sink": {"archive"}, "event_types": {"*"}}
+	tenant.get("/endpoints/new").lacks(`name="sink"`)
+	tenant.post("/endpoints/new", toSink).is(http.StatusForbidden, "the operator's")
+	own := rig.Must(s.Tenant("acme").CreateSubscription(t.Context(), pipeline.Subscription{Match: pipeline.Match{Types: []string{"*"}}, Endpoint: pipeline.Endpoint{URL: s.receiver}}))(t)
+	tenant.post("/endpoints/"+own.ID+"/edit", toSink).is(http.StatusForbidden, "the operator's")
+	s.signIn(operatorKey).post("/endpoints/new", toSink).is(http.StatusOK, "Webhook created")
 }

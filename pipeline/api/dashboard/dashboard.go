@@ -8,6 +8,7 @@ package dashboard
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -15,6 +16,7 @@ import (
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/ratelimit"
 )
 
 // Config sets up a dashboard. The zero value serves at the root, and has people
@@ -32,6 +34,13 @@ type Config struct {
 	// SignInLinks lets GET {Prefix}/signin?key=KEY sign in. It is for demos: a
 	// key in a URL ends up in browser histories and in the logs of proxies.
 	SignInLinks bool
+	// Limiter, from api.NewLimiter, counts each principal's pages and actions, and
+	// each network address's attempts to sign in. Give the API the same one for
+	// one limit across both. Nil is no limit.
+	Limiter *ratelimit.Limiter
+	// ReadAccounts reads what was typed or pasted into a box of accounts, and may
+	// use [pipeline.Warn]. Its error is shown. Nil splits at commas and spaces.
+	ReadAccounts func(ctx context.Context, text string) ([]string, error)
 	// Logger gets the faults that visitors are not shown. Nil means [slog.Default].
 	Logger *slog.Logger
 	// Version is shown at the foot of each page.
@@ -51,6 +60,7 @@ type dashboard struct {
 func New(p *pipeline.Pipeline, config Config) http.Handler {
 	prefix := url.URL{Path: strings.TrimSuffix(path.Clean("/"+config.Prefix), "/")}
 	config.Prefix, config.Logger = prefix.EscapedPath(), cmp.Or(config.Logger, slog.Default())
+	config.Limiter = cmp.Or(config.Limiter, ratelimit.New(0))
 	d := &dashboard{Config: config, pipeline: p, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection()}
 	d.mount()
 	return d

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/dashboard/internal/readable"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 )
 
 type deliveryRow struct {
@@ -17,15 +19,15 @@ type deliveryRow struct {
 
 // webhookRef names the webhook of a delivery or a replay.
 type webhookRef struct {
-	ID, Label string
+	ID, Name, Label string
 	// Visible is false once it is deleted, and without the scope to read it.
 	Visible, Deleted, Paused bool
 }
 
-func (v *visit) webhookRef(id string) (webhookRef, error) {
+func (v *visit) webhookRef(id, name string) (webhookRef, error) {
 	s, err := v.client.Subscription(v.ctx, id)
 	if deleted := errors.Is(err, pipeline.ErrNotFound); deleted || errors.Is(err, pipeline.ErrForbidden) {
-		return webhookRef{ID: id, Label: readable.Short(id), Deleted: deleted}, nil
+		return webhookRef{ID: id, Name: name, Label: cmp.Or(readable.Clip(name, 60), readable.Short(id)), Deleted: deleted}, nil
 	}
 	return webhookRef{ID: id, Label: label(s), Visible: true, Paused: s.Paused}, err
 }
@@ -38,7 +40,7 @@ func (v *visit) deliveryRows(q pipeline.DeliveryQuery) (rows pipeline.Page[deliv
 	refs := map[string]webhookRef{}
 	for _, d := range list.Items {
 		if _, known := refs[d.SubscriptionID]; !known {
-			if refs[d.SubscriptionID], err = v.webhookRef(d.SubscriptionID); err != nil {
+			if refs[d.SubscriptionID], err = v.webhookRef(d.SubscriptionID, d.SubscriptionName); err != nil {
 				return rows, err
 			}
 		}
@@ -59,7 +61,7 @@ type deliveriesPage struct {
 	Statuses []string
 	Webhooks []webhookRef
 	Catalog  []pipeline.CatalogEntry
-	// CanRetryAll is true when a bulk retry would take exactly what is listed.
+	// CanRetryAll is true when a bulk retry has every filter of the list.
 	CanRetryAll bool
 }
 
@@ -67,8 +69,10 @@ func (v *visit) deliveries() (err error) {
 	f := v.queried()
 	q := pipeline.DeliveryQuery{
 		SubscriptionID: f.text("webhook_id"), EventID: f.text("event_id"), EventType: f.text("event_type"),
-		Status: pipeline.DeliveryStatus(f.text("status")), Since: f.time("since"), Until: f.time("until"), Paging: v.paging(),
+		Status: pipeline.DeliveryStatus(f.text("status")), Paging: v.paging(),
+		RecordID: f.text("tx_hash"), Account: f.text("account"), DestinationTag: f.tag("destination_tag"),
 	}
+	q.Since, q.Until = f.period()
 	p := deliveriesPage{Statuses: []string{"pending", "retrying", "delivered", "failed"}, Catalog: v.d.pipeline.Catalog()}
 	if p.Webhooks, err = v.webhookChoices(q.SubscriptionID); err != nil {
 		return err
@@ -76,9 +80,11 @@ func (v *visit) deliveries() (err error) {
 	if err = f.err(); err == nil {
 		var rows pipeline.Page[deliveryRow]
 		rows, err = v.deliveryRows(q)
+		doubt.Hash(v.ctx, q.RecordID, len(rows.Items))
 		p.listing = listingOf(v, rows)
 	}
-	p.CanRetryAll = v.who.Can(pipeline.ScopeDeliveriesWrite) && len(p.Items) > 0 && q.Status == pipeline.StatusFailed && q.EventID == "" && q.EventType == ""
+	p.CanRetryAll = v.who.Can(pipeline.ScopeDeliveriesWrite) && len(p.Items) > 0 && (q.Status == pipeline.StatusFailed || q.Status == pipeline.StatusRetrying) &&
+		q.EventID+q.EventType+q.RecordID+q.Account == "" && q.DestinationTag == nil
 	return v.showForm(page{name: "deliveries", Title: "Deliveries", Section: "deliveries", Form: f, Data: p}, err)
 }
 
@@ -94,7 +100,7 @@ func (v *visit) webhookChoices(chosen string) (refs []webhookRef, _ error) {
 	if chosen == "" || slices.ContainsFunc(refs, func(r webhookRef) bool { return r.ID == chosen }) {
 		return refs, nil
 	}
-	ref, err := v.webhookRef(chosen)
+	ref, err := v.webhookRef(chosen, "")
 	return append(refs, ref), err
 }
 
@@ -114,7 +120,7 @@ func (v *visit) delivery() error {
 }
 
 func (v *visit) showDelivery(d pipeline.DeliveryDetail) error {
-	ref, err := v.webhookRef(d.SubscriptionID)
+	ref, err := v.webhookRef(d.SubscriptionID, d.SubscriptionName)
 	if err != nil {
 		return err
 	}
@@ -136,7 +142,8 @@ func (v *visit) retryDelivery() error {
 
 func (v *visit) retryFailed() error {
 	f := v.posted()
-	q := pipeline.RetryQuery{SubscriptionID: f.text("webhook_id"), Since: f.time("since"), Until: f.time("until")}
+	q := pipeline.RetryQuery{SubscriptionID: f.text("webhook_id"), IncludeRetrying: f.Chose("include_retrying", "true")}
+	q.Since, q.Until = f.period()
 	if err := f.err(); err != nil {
 		return err
 	}
@@ -145,5 +152,5 @@ func (v *visit) retryFailed() error {
 		return err
 	}
 	filters := url.Values{"webhook_id": {q.SubscriptionID}, "since": {f.text("since")}, "until": {f.text("until")}}
-	return v.done(fmt.Sprintf("Failed deliveries queued again: %s.", readable.Count(int64(n))), pipeline.ScopeDeliveriesRead, v.d.path("deliveries")+"?"+filters.Encode())
+	return v.done(fmt.Sprintf("Deliveries queued again: %s.", readable.Count(int64(n))), pipeline.ScopeDeliveriesRead, v.d.path("deliveries")+"?"+filters.Encode())
 }

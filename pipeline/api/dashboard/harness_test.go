@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/proven"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
@@ -33,6 +34,7 @@ type site struct {
 	t             *testing.T
 	chain         *rig.Chain
 	classifier    *rig.Classifier
+	handler       http.Handler
 	url, receiver string
 	mended        atomic.Bool
 	header        atomic.Value // the last X-Token that the receiver got
@@ -50,10 +52,11 @@ func newSite(t *testing.T, config Config, opts ...pipeline.Option) *site {
 	t.Cleanup(receiver.Close)
 	s.Node = rig.Start(t, append([]pipeline.Option{
 		pipeline.WithStore(sqlite.File(filepath.Join(t.TempDir(), "db"))), pipeline.WithOperatorKey(operatorKey),
-		pipeline.WithSource(s.chain), pipeline.WithClassifier(s.classifier),
+		pipeline.WithSource(proven.Chain{Chain: s.chain}), pipeline.WithClassifier(s.classifier),
 		pipeline.WithSink(pipeline.DefaultSink, rig.Must(webhook.New(webhook.Config{AllowPrivateTargets: true}))(t)),
 	}, opts...)...)
-	server := httptest.NewServer(New(s.Pipeline, config))
+	s.handler = New(s.Pipeline, config)
+	server := httptest.NewServer(s.handler)
 	t.Cleanup(server.Close)
 	s.url, s.receiver = server.URL+strings.TrimSuffix(config.Prefix, "/"), receiver.URL
 	return s

@@ -42,7 +42,7 @@ func (v *visit) newKey() error { return v.showKeyForm(&form{}, nil) }
 func (v *visit) createKey() error {
 	f := v.posted()
 	k := pipeline.Key{Name: f.text("name"), Tenant: f.text("tenant"), ExpiresAt: f.time("expires_at")}
-	for _, s := range f.Values["scopes"] {
+	for _, s := range f.All("scopes") {
 		k.Scopes = append(k.Scopes, pipeline.Scope(s))
 	}
 	if err := f.err(); err != nil {

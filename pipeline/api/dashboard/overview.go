@@ -60,6 +60,16 @@ func (v *visit) overview() (err error) {
 	return v.show(page{name: "overview", Title: "Overview", Section: "overview", Data: o})
 }
 
+func verificationText(v pipeline.Verification) string {
+	switch v {
+	case pipeline.VerifiedQuorum:
+		return "the validators signed the ledger, and its contents match its hash"
+	case pipeline.VerifiedHashes:
+		return "the ledger's contents match its hash, for which the server is trusted"
+	}
+	return "the ledger was taken as it came"
+}
+
 // verdict is a state in a few words, with the tone that colours it: good, warn,
 // bad or idle.
 type verdict struct{ Tone, Text string }

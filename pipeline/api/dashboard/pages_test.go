@@ -66,7 +66,11 @@ func TestReplaysShowTheirProgress(t *testing.T) {
 	for _, choice := range []url.Values{{"event_ids": {"e/1"}}, {"since": {"2001-01-01"}}, {"ledger_min": {"1"}}} {
 		job := v.post(path, choice).is(http.StatusOK).url.Path
 		pipelinetest.Eventually(t, "the replay to end", func() bool { return strings.Contains(v.get(job).body, ">completed<") })
-		v.get(job).is(http.StatusOK, "1 of 1", "100% done").lacks("data-live", "Cancel replay")
+		made := "<dd>1 of 1 "
+		if choice.Has("ledger_min") { // the source is read, so no total is known beforehand
+			made = "<dd>1 ·"
+		}
+		v.get(job).is(http.StatusOK, made, "100% done").lacks("data-live", "Cancel replay")
 		v.get("/endpoints/"+hook).is(http.StatusOK, job)
 	}
 	s.await(pipeline.StatusFailed, 4)
@@ -101,4 +105,20 @@ func TestQuarantine(t *testing.T) {
 	v.post("/quarantine/retry", nil).is(http.StatusOK, "0 released, 1 still")
 	s.classifier.Mended.Store(true)
 	v.post("/quarantine/retry", nil).is(http.StatusOK, "1 released, 0 still", "Nothing is in quarantine")
+}
+
+func TestListsShowADepositsAmountAssetAndTag(t *testing.T) {
+	const issuer = "rvYAfWj5gh67oV6fW32ZzP3Aw4Eubs59B"
+	deposit := pipeline.Event{Type: "deposit.received", LedgerIndex: 1,
+		Payload: []byte(`{"tx_hash":"AB","tx_type":"Payment","via":"payment","asset":"USD.` + issuer + `","amount":"1250.5","destination_tag":4294967295}`)}
+	parts := rig.Must(new(dashboard).template("events"))(t)
+	for name, rows := range map[string]any{"events": []pipeline.Event{deposit}, "deliveries": []deliveryRow{{DeliveryInfo: pipeline.DeliveryInfo{Event: deposit}}}} {
+		var list strings.Builder
+		rig.Check(t, parts.ExecuteTemplate(&list, name, rows))
+		for _, want := range []string{">1,250.5 USD<", ">rvYAfWj…bs59B<", "USD." + issuer, ">tag 4294967295<"} {
+			if !strings.Contains(list.String(), want) {
+				t.Errorf("the list of %s lacks %s: %s", name, want, &list)
+			}
+		}
+	}
 }

@@ -26,14 +26,17 @@ type page struct {
 	Title string
 	// Section is the entry of the menu that the page belongs to.
 	Section string
-	Form    *form
-	Data    any
+	// Search is what the search box holds.
+	Search string
+	Form   *form
+	Data   any
 
 	// render sets the rest.
 
 	Who                    pipeline.Principal
 	SignedIn, CanSignOut   bool
 	Token, Notice, Version string
+	Warnings               []string
 }
 
 // templates parses each page when it is first asked for, so that a dashboard
@@ -45,7 +48,8 @@ func (d *dashboard) template(name string) (*template.Template, error) {
 		return t.(*template.Template), nil
 	}
 	t, err := template.New("layout.html").Funcs(template.FuncMap{
-		"path": d.path, "label": label, "condition": conditionOf, "duration": typed.FormatDuration, "schedule": scheduleText,
+		"path": d.path, "label": label, "condition": conditionOf, "duration": typed.FormatDuration, "schedule": scheduleText, "verification": verificationText,
+		"gap": gapText, "percent": percentDone,
 		"join": strings.Join, "since": time.Since, "count": readable.Count, "when": readable.When, "span": readable.Span,
 		"short": readable.Short, "sentence": readable.Sentence, "body": readable.Body, "summary": readable.Summarize,
 		"ledger": func(index uint64) string { return readable.Grouped(strconv.FormatUint(index, 10)) },
@@ -71,7 +75,7 @@ func (v *visit) render(status int, p page) error {
 		p.Token = v.formToken()
 	}
 	if status == http.StatusOK {
-		p.Notice = v.takeNotice()
+		p.Notice, p.Warnings = v.take(noticeCookie), v.takeWarnings()
 	}
 	var html bytes.Buffer
 	if err := t.Execute(&html, p); err != nil {
@@ -102,7 +106,7 @@ type pager struct{ Newest, Older string }
 const pageSize = 30
 
 func (v *visit) paging() pipeline.Paging {
-	return pipeline.Paging{Limit: pageSize, Cursor: v.r.URL.Query().Get("cursor")}
+	return pipeline.Paging{Limit: pageSize, Cursor: v.queried().Get("cursor")}
 }
 
 func (v *visit) pager(next string) (p pager) {

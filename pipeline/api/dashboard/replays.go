@@ -1,9 +1,12 @@
 package dashboard
 
-import "github.com/xrnotifyd/xrnotify/pipeline"
+import (
+	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/progress"
+)
 
 func (v *visit) showReplayForm(f *form, cause error) error {
-	ref, err := v.webhookRef(v.id())
+	ref, err := v.webhookRef(v.id(), "")
 	if err != nil {
 		return err
 	}
@@ -13,17 +16,28 @@ func (v *visit) showReplayForm(f *form, cause error) error {
 	return v.showForm(page{name: "replay_new", Title: "Replay events", Section: "endpoints", Form: f, Data: ref}, cause)
 }
 
-func (v *visit) newReplay() error { return v.showReplayForm(v.queried(), nil) }
+var replayFilters = []string{"event_types", "accounts", "since", "until", "ledger_min", "ledger_max"}
+
+// newReplay lets a link fill in the form.
+func (v *visit) newReplay() error {
+	f := v.queried()
+	for _, name := range append([]string{"event_ids", "follow", "verify"}, replayFilters...) {
+		v.used[name] = true
+	}
+	return v.showReplayForm(f, nil)
+}
 
 func (v *visit) startReplay() error {
 	f := v.posted()
 	req := pipeline.ReplayRequest{SubscriptionID: v.id(), Filter: &pipeline.ReplayFilter{
-		Types: f.list("event_types"), Accounts: f.list("accounts"), Since: f.time("since"), Until: f.time("until"),
+		Types: f.list("event_types"), Accounts: f.accountList("accounts"),
 		LedgerMin: f.whole("ledger_min", 63), LedgerMax: f.whole("ledger_max", 63),
 	}}
+	req.Follow, req.Verify = pipeline.Follow(f.text("follow")), pipeline.Verification(f.text("verify"))
+	req.Filter.Since, req.Filter.Until = f.period()
 	if ids := f.list("event_ids"); len(ids) > 0 {
 		req.EventIDs, req.Filter = ids, nil
-		for _, name := range []string{"event_types", "accounts", "since", "until", "ledger_min", "ledger_max"} {
+		for _, name := range replayFilters {
 			if f.text(name) != "" {
 				f.reject(name, "leave this empty, or else the event ids")
 			}
@@ -42,7 +56,6 @@ func (v *visit) startReplay() error {
 type replayPage struct {
 	pipeline.Replay
 	Webhook webhookRef
-	Percent int64
 }
 
 func (v *visit) replay() error {
@@ -50,25 +63,14 @@ func (v *visit) replay() error {
 	if err != nil {
 		return err
 	}
-	ref, err := v.webhookRef(r.SubscriptionID)
+	ref, err := v.webhookRef(r.SubscriptionID, r.SubscriptionName)
 	if err != nil {
 		return err
 	}
-	return v.show(page{name: "replay", Title: "Replay", Section: "endpoints", Data: replayPage{r, ref, percentDone(r)}})
+	return v.show(page{name: "replay", Title: "Replay", Section: "endpoints", Data: replayPage{r, ref}})
 }
 
-// percentDone goes by ledgers for a range of them, whose events are not known ahead.
-func percentDone(r pipeline.Replay) int64 {
-	switch {
-	case r.Status == pipeline.ReplayCompleted:
-		return 100
-	case r.LedgerMin != 0 && r.LedgerDone >= r.LedgerMin:
-		return int64(100 * (r.LedgerDone - r.LedgerMin + 1) / (r.LedgerMax - r.LedgerMin + 1))
-	case r.LedgerMin == 0 && r.Total > 0:
-		return 100 * (r.Processed + r.Failed) / r.Total
-	}
-	return 0
-}
+func percentDone(r pipeline.Replay) int { return int(100 * progress.Of(r)) }
 
 func (v *visit) cancelReplay() error {
 	if _, err := v.client.CancelReplay(v.ctx, v.id()); err != nil {

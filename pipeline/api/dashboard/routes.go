@@ -18,6 +18,7 @@ type route struct {
 // Webhooks are under /endpoints because /webhooks is the custody-style API's.
 var routes = []route{
 	{"GET /{$}", "", (*visit).overview},
+	{"GET /search", "", (*visit).search}, // it finds what the scopes allow
 	{"GET /endpoints", pipeline.ScopeWebhooksRead, (*visit).webhooks},
 	{"GET /endpoints/new", pipeline.ScopeWebhooksWrite, (*visit).newWebhook},
 	{"POST /endpoints/new", pipeline.ScopeWebhooksWrite, (*visit).createWebhook},
@@ -28,6 +29,7 @@ var routes = []route{
 	{"POST /endpoints/{id}/resume", pipeline.ScopeWebhooksWrite, (*visit).resumeWebhook},
 	{"POST /endpoints/{id}/test", pipeline.ScopeWebhooksWrite, (*visit).testWebhook},
 	{"POST /endpoints/{id}/rotate", pipeline.ScopeWebhooksWrite, (*visit).rotateSecret},
+	{"POST /endpoints/{id}/waive", pipeline.ScopeWebhooksWrite, (*visit).waiveGaps},
 	{"POST /endpoints/{id}/delete", pipeline.ScopeWebhooksWrite, (*visit).deleteWebhook},
 	{"GET /endpoints/{id}/replay", pipeline.ScopeDeliveriesWrite, (*visit).newReplay},
 	{"POST /endpoints/{id}/replay", pipeline.ScopeDeliveriesWrite, (*visit).startReplay},
@@ -39,6 +41,7 @@ var routes = []route{
 	{"POST /deliveries/{id}/retry", pipeline.ScopeDeliveriesWrite, (*visit).retryDelivery},
 	{"GET /events", pipeline.ScopeEventsRead, (*visit).events},
 	{"GET /events/{id}", pipeline.ScopeEventsRead, (*visit).event},
+	{"GET /events/{id}/proof", pipeline.ScopeEventsRead, (*visit).proof},
 	{"GET /keys", pipeline.ScopeKeysRead, (*visit).keys},
 	{"GET /keys/new", pipeline.ScopeKeysWrite, (*visit).newKey},
 	{"POST /keys/new", pipeline.ScopeKeysWrite, (*visit).createKey},
@@ -50,7 +53,8 @@ var routes = []route{
 func (d *dashboard) mount() {
 	handle := func(pattern string, serve func(*visit) error) {
 		d.mux.HandleFunc(strings.Replace(pattern, "/", d.Prefix+"/", 1), func(w http.ResponseWriter, r *http.Request) {
-			v := &visit{d: d, w: w, r: r, ctx: r.Context()}
+			v := &visit{d: d, w: w, r: r}
+			v.ctx, v.collected = pipeline.CollectWarnings(r.Context())
 			if err := serve(v); err != nil {
 				v.refuse(err)
 			}
@@ -75,6 +79,9 @@ func (r route) admit(v *visit) error {
 	if err := v.authenticate(); err != nil {
 		return err
 	}
+	if err := v.spend(v.who); err != nil {
+		return err
+	}
 	if v.r.Method == http.MethodPost {
 		if err := v.acceptForm(); err != nil {
 			return err
@@ -82,6 +89,9 @@ func (r route) admit(v *visit) error {
 	}
 	if r.scope != "" && !v.who.Can(r.scope) {
 		return refusal(pipeline.ErrForbidden, "this needs the scope "+string(r.scope))
+	}
+	if err := v.checkInput(); err != nil {
+		return err
 	}
 	return r.serve(v)
 }

@@ -3,21 +3,22 @@ package dashboard
 import (
 	"errors"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-// sessionSeconds is how long a browser keeps the session cookie. The cookie holds
-// the key itself, which is checked on each request: so any node can serve it, a
-// restart changes nothing, and revoking the key ends it.
-const sessionSeconds = 12 * 60 * 60
+// sessionLasts is how long a sign-in does. The cookie holds a token that the
+// database knows, so any node can serve it and a restart changes nothing.
+const sessionLasts = 12 * time.Hour
 
 func (v *visit) authenticate() (err error) {
 	var who pipeline.Principal
 	if v.d.Authenticate == nil {
-		who, err = v.d.pipeline.Authenticate(v.ctx, v.cookie(sessionCookie))
+		who, err = v.d.pipeline.AuthenticateSession(v.ctx, v.cookie(sessionCookie))
 	} else if who, err = v.d.Authenticate(v.r); err != nil {
 		if _, shown := errors.AsType[*pipeline.Error](err); !shown {
 			err = refusal(pipeline.ErrUnauthorized, "you are not signed in")
@@ -80,15 +81,27 @@ func (v *visit) signIn() error {
 }
 
 func (v *visit) startSession(key, next string) error {
-	key = strings.TrimSpace(key)
-	if _, err := v.d.pipeline.Authenticate(v.ctx, key); err != nil {
+	if err := v.spend(stranger(v.r)); err != nil {
 		return err
 	}
-	v.setCookie(sessionCookie, key, sessionSeconds)
+	token, err := v.d.pipeline.StartSession(v.ctx, strings.TrimSpace(key), sessionLasts)
+	if err != nil {
+		return err
+	}
+	v.setCookie(sessionCookie, token, int(sessionLasts.Seconds()))
 	if !v.d.owns(next) {
 		next = v.d.path()
 	}
 	return v.redirect(next)
+}
+
+// stranger is who an attempt to sign in counts against: its network address, or
+// for IPv6 the /64 that one subscriber has. No real principal lacks a tenant.
+func stranger(r *http.Request) pipeline.Principal {
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr) // peers without an address count as one
+	address := peer.Addr().Unmap()
+	network, _ := address.Prefix(min(address.BitLen(), 64)) // the length fits the address
+	return pipeline.Principal{ID: network.String()}
 }
 
 // owns reports whether an address stays within the dashboard, even as browsers
@@ -100,8 +113,11 @@ func (d *dashboard) owns(address string) bool {
 }
 
 func (v *visit) signOut() error {
-	if v.cookie(sessionCookie) != "" {
+	if token := v.cookie(sessionCookie); token != "" {
 		if err := v.acceptForm(); err != nil {
+			return err
+		}
+		if err := v.d.pipeline.EndSession(v.ctx, token); err != nil {
 			return err
 		}
 		v.setCookie(sessionCookie, "", -1)

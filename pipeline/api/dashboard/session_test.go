@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"context"
+	"encoding/base64"
 	"errors"
 	"log/slog"
 	"net/http"
@@ -129,4 +130,22 @@ func TestAFaultIsLoggedAndNotShown(t *testing.T) {
 	if text := log.String(); !strings.Contains(text, "closed") || strings.Contains(text, "some-secret") {
 		t.Errorf("the log is %q", text)
 	}
+}
+
+func TestTheCookieHoldsASessionThatSigningOutEnds(t *testing.T) {
+	s := newSite(t, Config{})
+	v, home := s.signIn(operatorKey), rig.Must(url.Parse(s.url))(t)
+	copied := s.stranger()
+	copied.Jar.SetCookies(home, v.Jar.Cookies(home))
+	for _, cookie := range v.Jar.Cookies(home) {
+		value := string(rig.Must(base64.RawURLEncoding.DecodeString(cookie.Value))(t))
+		_, err := s.Pipeline.Authenticate(t.Context(), value)
+		rig.Equal(t, cookie.Name+" is no key", errors.Is(err, pipeline.ErrUnauthorized) && !strings.Contains(value, operatorKey), true)
+	}
+	copied.get("/keys").is(http.StatusOK, "Sign out")
+	v.post("/signout", nil)
+	copied.get("/keys").is(http.StatusOK, "You were signed out")
+
+	copied.Jar.SetCookies(home, []*http.Cookie{{Name: sessionCookie, Value: base64.RawURLEncoding.EncodeToString([]byte(operatorKey))}})
+	rig.Equal(t, "where a key in the cookie leads", copied.get("/keys").url.Path, "/signin")
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 )
 
 // period is a span that the chart can show, in bars of one step each.
@@ -53,10 +54,12 @@ type segment struct {
 }
 
 func (v *visit) traffic(subscriptionID string) (*traffic, error) {
-	name := v.r.URL.Query().Get("period")
+	name := v.queried().Get("period")
 	i := slices.IndexFunc(periods, func(p period) bool { return p.Name == name })
 	if i < 0 {
-		i = defaultPeriod
+		if i = defaultPeriod; name != "" {
+			doubt.Warn(v.ctx, "period", "is not one of those offered, so %s is shown", periods[i].Name)
+		}
 	}
 	stats, err := v.client.Stats(v.ctx, pipeline.StatsQuery{SubscriptionID: subscriptionID, Period: periods[i].length})
 	if err != nil {

@@ -8,12 +8,14 @@ import (
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/ratelimit"
 )
 
 const (
-	sessionCookie = "xrnotify_session"
-	formCookie    = "xrnotify_form"
-	noticeCookie  = "xrnotify_notice"
+	sessionCookie  = "xrnotify_session"
+	formCookie     = "xrnotify_form"
+	noticeCookie   = "xrnotify_notice"
+	warningsCookie = "xrnotify_warnings"
 )
 
 // visit is one request.
@@ -22,6 +24,10 @@ type visit struct {
 	w   http.ResponseWriter
 	r   *http.Request
 	ctx context.Context
+	// collected returns the warnings that ctx has been given.
+	collected func() []pipeline.Warning
+	// used holds the inputs that have been read.
+	used map[string]bool
 
 	// These are set by authenticate.
 	who    pipeline.Principal
@@ -54,6 +60,7 @@ func (v *visit) setCookie(name, value string, maxAge int) {
 }
 
 func (v *visit) redirect(to string) error {
+	v.carryWarnings()
 	http.Redirect(v.w, v.r, to, http.StatusSeeOther)
 	return nil
 }
@@ -68,14 +75,25 @@ func (v *visit) done(notice string, toSee pipeline.Scope, address string) error 
 	return v.redirect(address)
 }
 
-// takeNotice leaves the notice alone when another tab is only refreshing itself.
-func (v *visit) takeNotice() string {
-	notice := v.cookie(noticeCookie)
+// take returns what a redirect has left in a cookie, this once. It leaves it alone
+// when another tab is only refreshing itself.
+func (v *visit) take(cookie string) string {
+	notice := v.cookie(cookie)
 	if notice == "" || v.r.Header.Get("X-Live") != "" {
 		return ""
 	}
-	v.setCookie(noticeCookie, "", -1)
+	v.setCookie(cookie, "", -1)
 	return notice
+}
+
+var errTooMany = errors.New("too many requests")
+
+// spend counts a request against the rate limit.
+func (v *visit) spend(who pipeline.Principal) error {
+	if over := ratelimit.Spend(v.d.Limiter, v.w.Header(), who, 1); over != nil {
+		return refusal(errTooMany, over.Message)
+	}
+	return nil
 }
 
 var errNoPage = refusal(pipeline.ErrNotFound, "there is no such page")
@@ -87,6 +105,7 @@ func statusOf(err error) int {
 		pipeline.ErrInvalid: http.StatusBadRequest, pipeline.ErrUnauthorized: http.StatusUnauthorized,
 		pipeline.ErrForbidden: http.StatusForbidden, pipeline.ErrNotFound: http.StatusNotFound,
 		pipeline.ErrConflict: http.StatusConflict, pipeline.ErrTooLarge: http.StatusRequestEntityTooLarge,
+		errTooMany: http.StatusTooManyRequests,
 	} {
 		if errors.Is(err, kind) {
 			return status

@@ -39,7 +39,9 @@ func typeFamilies(catalog []pipeline.CatalogEntry, chosen []string) (families []
 	}
 	for _, t := range catalog {
 		family, _, dotted := strings.Cut(t.Name, ".")
-		if t.Published {
+		if t.Alert {
+			family = "alerts"
+		} else if t.Published {
 			offer("everything", pipeline.AllPublished, "Every type of the host's own events")
 		} else if !t.NamedOnly {
 			offer("everything", "*", "Every ledger event, except the types that must be named")
@@ -68,7 +70,7 @@ func (v *visit) newWebhook() error { return v.showEditor(&form{Values: url.Value
 
 func (v *visit) createWebhook() error {
 	f := v.posted()
-	s := pipeline.Subscription{Name: f.text("name")}
+	var s pipeline.Subscription
 	err := f.applyTo(&s)
 	if err == nil {
 		s, err = v.client.CreateSubscription(v.ctx, s)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/dashboard/internal/readable"
@@ -26,10 +27,31 @@ func conditionOf(s pipeline.Subscription) verdict {
 		return verdict{"bad", "switched off"}
 	case s.Paused:
 		return verdict{"idle", "paused"}
+	case s.HeldUntil.After(time.Now()):
+		return verdict{"warn", "held"}
 	case s.FailedAttempts > 0:
 		return verdict{"warn", "failing"}
 	}
 	return verdict{"good", "active"}
+}
+
+// gapText says what holds a watermark back, and what would release it.
+func gapText(reason pipeline.GapReason) (text struct{ Cause, Remedy string }) {
+	switch text.Cause = string(reason); reason {
+	case pipeline.GapDeliveryWaiting:
+		text.Cause, text.Remedy = "a waiting delivery", "It moves on when that is delivered."
+	case pipeline.GapDeliveryFailed:
+		text.Cause, text.Remedy = "a failed delivery", "Retry it, or replay from that ledger."
+	case pipeline.GapQuarantined:
+		text.Cause, text.Remedy = "a quarantined transaction", "It moves on when the operator has that classified."
+	case pipeline.GapPaused:
+		text.Cause, text.Remedy = "a pause", "Replay from that ledger, with the webhook active."
+	case pipeline.GapFilterError:
+		text.Cause, text.Remedy = "an error in the filter", "Mend the filter, and replay from that ledger."
+	case pipeline.GapLedgerSkipped:
+		text.Cause, text.Remedy = "a skipped ledger", "Replay from that ledger."
+	}
+	return text
 }
 
 func (v *visit) webhooks() error {
@@ -135,6 +157,18 @@ func (v *visit) rotateSecret() error {
 		return err
 	}
 	return v.showSigningSecret("Secret rotated", v.id(), secret)
+}
+
+func (v *visit) waiveGaps() error {
+	f := v.posted()
+	through := f.whole("through_ledger", 63)
+	if err := f.err(); err != nil {
+		return err
+	}
+	if _, err := v.client.WaiveGaps(v.ctx, v.id(), through); err != nil {
+		return err
+	}
+	return v.done("Gaps waived.", pipeline.ScopeWebhooksRead, v.d.path("endpoints", v.id()))
 }
 
 func (v *visit) deleteWebhook() error {

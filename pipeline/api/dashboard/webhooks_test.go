@@ -1,6 +1,8 @@
 package dashboard
 
 import (
+	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"reflect"
@@ -12,6 +14,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
 	"github.com/xrnotifyd/xrnotify/pipeline/retry"
+	"github.com/xrnotifyd/xrnotify/pipeline/route/celfilter"
 )
 
 var shownSecret = regexp.MustCompile(`id="secret">([^<]+)`)
@@ -81,4 +84,23 @@ func TestAnOpenFormDoesNotDropAccountsAddedMeanwhile(t *testing.T) {
 	fresh := formOf(rig.Must(s.Subscription(t.Context(), id))(t)).Values
 	fresh.Set("account_filters", "carol")
 	v.post("/endpoints/"+id+"/edit", fresh).is(http.StatusOK, "carol", "1 in all")
+}
+
+func TestAWebhooksPageSaysWhatHoldsItBack(t *testing.T) {
+	s := newSite(t, Config{}, pipeline.WithFilters(celfilter.New()), pipeline.WithSink("busy", pipeline.SinkFunc(func(context.Context, pipeline.Delivery) (pipeline.Receipt, error) {
+		return pipeline.Receipt{}, retry.After(time.Hour, errors.New("busy"))
+	})))
+	path := "/endpoints/" + rig.Must(s.CreateSubscription(t.Context(), pipeline.Subscription{
+		Sink: "busy", Match: pipeline.Match{Types: []string{"*"}, Filter: `payload.to == "bob" || payload.absent == 1`},
+	}))(t).ID
+	s.chain.Close(rig.Tx{ID: "a", Type: rig.Sent, To: "carol"})
+	s.chain.Close(rig.Tx{ID: "b", Type: rig.Sent, To: "bob"})
+	s.await(pipeline.StatusRetrying, 1)
+	v := s.signIn(operatorKey)
+	v.get("/endpoints").is(http.StatusOK, ">held<", "held by an error in the filter", "filter errors: 1")
+	v.get(path).is(http.StatusOK, "Retry-After", "filter failed on them: 1", "absent", "Held back at ledger 1 by an error in the filter", "replay?ledger_min=1")
+	v.post(path+"/waive", nil).is(http.StatusBadRequest, "the newest is 2")
+	v.post(path+"/waive", url.Values{"through_ledger": {"2"}}).is(http.StatusOK, "Delivered through ledger 1", "a waiting delivery", "is still waiting")
+	v.get("/deliveries?status=retrying").is(http.StatusOK, `name="include_retrying"`)
+	v.post("/deliveries/retry", url.Values{"include_retrying": {"true"}}).is(http.StatusOK, "queued again: 1")
 }

@@ -14,15 +14,16 @@ import (
 )
 
 const (
-	subscriptionName = "custody"
-	format           = "custody"
+	// manager marks the webhook as this face's. It is also its name, if that is free.
+	manager = "custody"
+	format  = "custody"
 )
 
 var allPublished = []string{pipeline.AllPublished}
 
 // find returns the tenant's webhook, without an ID if there is none.
 func (f face) find(ctx context.Context, c *pipeline.Client) (pipeline.Subscription, error) {
-	page, err := f.reader(c).Subscriptions(ctx, pipeline.SubscriptionQuery{Name: subscriptionName})
+	page, err := f.reader(c).Subscriptions(ctx, pipeline.SubscriptionQuery{ManagedBy: manager})
 	if err != nil || len(page.Items) == 0 {
 		return pipeline.Subscription{}, err
 	}
@@ -51,13 +52,18 @@ func (f face) get(ctx context.Context, c *pipeline.Client, _ rest.None) (configu
 
 type setup struct {
 	URL                  string   `json:"url"`
-	SubscribedEventTypes []string `json:"subscribedEventTypes,omitzero" nullable:"true" doc:"None means every type of the host's catalogs."`
+	SubscribedEventTypes []string `json:"subscribedEventTypes,omitzero" blank:"the webhook gets every type of the host's catalogs; null says that you mean it" nullable:"true" doc:"None means every type of the host's catalogs."`
 }
 
 func (f face) put(ctx context.Context, c *pipeline.Client, in struct{ Body setup }) (configuration, error) {
-	saved, err := f.save(ctx, c, in.Body)
+	saving, warnings := pipeline.CollectWarnings(ctx)
+	saved, err := f.save(saving, c, in.Body)
 	if errors.Is(err, pipeline.ErrConflict) || errors.Is(err, pipeline.ErrNotFound) {
-		saved, err = f.save(ctx, c, in.Body) // another request made or deleted it meanwhile
+		saved, err = f.save(saving, c, in.Body) // another request made or deleted it meanwhile
+	}
+	for _, w := range warnings() {
+		w.Field = strings.Replace(w.Field, "event_types", "subscribedEventTypes", 1)
+		pipeline.Warn(ctx, w)
 	}
 	return saved, renameField(err, "event_types", "subscribedEventTypes")
 }
@@ -81,11 +87,21 @@ func (f face) save(ctx context.Context, c *pipeline.Client, in setup) (configura
 	if err == nil && s.ID != "" {
 		s, err = c.UpdateSubscription(ctx, s.ID, func(s *pipeline.Subscription) error { change(s); return nil })
 	} else if err == nil {
-		s.Name = subscriptionName
 		change(&s)
-		s, err = c.CreateSubscription(ctx, s)
+		s, err = f.create(ctx, c, s)
 	}
 	return show(s, secret), err
+}
+
+func (f face) create(ctx context.Context, c *pipeline.Client, s pipeline.Subscription) (pipeline.Subscription, error) {
+	namesakes, err := f.reader(c).Subscriptions(ctx, pipeline.SubscriptionQuery{Name: manager})
+	if err != nil {
+		return pipeline.Subscription{}, err
+	}
+	if s.ManagedBy = manager; len(namesakes.Items) == 0 {
+		s.Name = manager
+	}
+	return c.CreateSubscription(ctx, s)
 }
 
 func newSecret() string {

@@ -1,12 +1,11 @@
 package rest
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/ratelimit"
 )
 
 const keyHeader = "X-XRNotify-Key"
@@ -19,19 +18,14 @@ func (h *handler) admit(answer http.Header, r *http.Request, access Access) (pip
 		if err != nil {
 			return pipeline.Principal{}, nil
 		}
-		h.Limiter.take(who, 0, time.Now()).write(answer)
+		ratelimit.Spend(h.Limiter, answer, who, 0)
 		return who, nil
 	}
 	if err != nil {
 		return who, err
 	}
-	left := h.Limiter.take(who, 1, time.Now())
-	left.write(answer)
-	if left.retryAfter > 0 {
-		return who, &Problem{
-			Status: http.StatusTooManyRequests, Code: "rate_limit_exceeded", RetryAfter: left.retryAfter,
-			Message: fmt.Sprintf("the limit is %d requests a minute; try again in %d s", left.limit, left.retryAfter),
-		}
+	if over := ratelimit.Spend(h.Limiter, answer, who, 1); over != nil {
+		return who, &Problem{Status: http.StatusTooManyRequests, Code: "rate_limit_exceeded", RetryAfter: over.RetryAfter, Message: over.Message}
 	}
 	return who, access.check(who)
 }

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"bytes"
+	"context"
 	"encoding"
 	"encoding/json"
 	"errors"
@@ -9,27 +10,39 @@ import (
 	"iter"
 	"reflect"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 )
 
 // maxEntries is the longest list that any field takes: a webhook's accounts.
 const maxEntries = 100_000
 
-// The decoder stands between a body and encoding/json, which ignores the case of
+// decoder stands between a body and encoding/json, which ignores the case of
 // names, lets a repeated one win, and stops at the first fault without its path.
 // Its input is valid JSON.
+type decoder struct {
+	faults
+	// ctx takes the warnings.
+	ctx context.Context
+}
+
+func isBlankText(data []byte) bool {
+	var text string
+	return json.Unmarshal(data, &text) == nil && strings.TrimSpace(text) == ""
+}
 
 // members yields the values of an object with their names, or of an array.
 func members(data []byte) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		decoder := json.NewDecoder(bytes.NewReader(data))
-		for _, err := decoder.Token(); err == nil && decoder.More(); {
+		stream := json.NewDecoder(bytes.NewReader(data))
+		for _, err := stream.Token(); err == nil && stream.More(); {
 			var name string
 			if data[0] == '{' {
-				token, _ := decoder.Token() // valid JSON has a name here
+				token, _ := stream.Token() // valid JSON has a name here
 				name, _ = token.(string)
 			}
 			var value json.RawMessage
-			if err = decoder.Decode(&value); err == nil && !yield(name, value) {
+			if err = stream.Decode(&value); err == nil && !yield(name, value) {
 				return
 			}
 		}
@@ -42,7 +55,7 @@ func jsonName(f reflect.StructField) (name string, required bool) {
 	return name, name != "" && options == ""
 }
 
-func (f *faults) decodeObject(data []byte, v reflect.Value, prefix string) {
+func (d *decoder) decodeObject(data []byte, v reflect.Value, prefix string) {
 	fields, seen := map[string]reflect.StructField{}, map[string]bool{}
 	for _, field := range reflect.VisibleFields(v.Type()) {
 		if name, _ := jsonName(field); name != "" {
@@ -53,28 +66,31 @@ func (f *faults) decodeObject(data []byte, v reflect.Value, prefix string) {
 		field, known := fields[name]
 		_, required := jsonName(field)
 		switch {
-		case f.full():
+		case d.full():
 			return
 		case !known:
-			f.add(prefix+name, "is not a field of this request")
+			d.add(prefix+name, "is not a field of this request")
 		case seen[name]:
-			f.add(prefix+name, "is given more than once")
+			d.add(prefix+name, "is given more than once")
 		case required && string(value) == "null":
-			f.add(prefix+name, "is required")
+			d.add(prefix+name, "is required")
 		default:
-			f.decode(value, v.FieldByIndex(field.Index), field.Tag, prefix+name)
+			if !required {
+				d.warnOfBlank(value, field, prefix+name)
+			}
+			d.decode(value, v.FieldByIndex(field.Index), field.Tag, prefix+name)
 		}
 		seen[name] = true
 	}
 	for _, field := range reflect.VisibleFields(v.Type()) {
 		if name, required := jsonName(field); required && !seen[name] {
-			f.add(prefix+name, "is required")
+			d.add(prefix+name, "is required")
 		}
 	}
 }
 
 // decode takes null for the zero value.
-func (f *faults) decode(data []byte, v reflect.Value, tag reflect.StructTag, path string) {
+func (d *decoder) decode(data []byte, v reflect.Value, tag reflect.StructTag, path string) {
 	if o, ok := v.Addr().Interface().(optional); ok {
 		v = o.give()
 	}
@@ -85,12 +101,12 @@ func (f *faults) decode(data []byte, v reflect.Value, tag reflect.StructTag, pat
 		v.Set(reflect.New(v.Type().Elem()))
 		v = v.Elem()
 	}
-	if err := f.decodeValue(data, v, tag, path); err != nil {
-		f.add(path, err.Error())
+	if err := d.decodeValue(data, v, tag, path); err != nil {
+		d.add(path, err.Error())
 	}
 }
 
-func (f *faults) decodeValue(data []byte, v reflect.Value, tag reflect.StructTag, path string) error {
+func (d *decoder) decodeValue(data []byte, v reflect.Value, tag reflect.StructTag, path string) error {
 	_, textual := v.Addr().Interface().(encoding.TextUnmarshaler)
 	switch kind := v.Kind(); {
 	case v.Type() == reflect.TypeFor[json.RawMessage]():
@@ -108,9 +124,9 @@ func (f *faults) decodeValue(data []byte, v reflect.Value, tag reflect.StructTag
 	case (kind == reflect.Struct || kind == reflect.Map) && data[0] != '{':
 		return errors.New("must be an object")
 	case kind == reflect.Struct:
-		f.decodeObject(data, v, path+".")
+		d.decodeObject(data, v, path+".")
 	case kind == reflect.Slice || kind == reflect.Map:
-		return f.decodeEntries(data, v, path)
+		return d.decodeEntries(data, v, path)
 	case json.Unmarshal(data, v.Addr().Interface()) == nil:
 	case kind == reflect.Bool:
 		return errors.New("must be true or false")
@@ -120,7 +136,7 @@ func (f *faults) decodeValue(data []byte, v reflect.Value, tag reflect.StructTag
 	return nil
 }
 
-func (f *faults) decodeEntries(data []byte, v reflect.Value, path string) error {
+func (d *decoder) decodeEntries(data []byte, v reflect.Value, path string) error {
 	isMap := v.Kind() == reflect.Map
 	if isMap {
 		v.Set(reflect.MakeMap(v.Type()))
@@ -128,7 +144,7 @@ func (f *faults) decodeEntries(data []byte, v reflect.Value, path string) error 
 		v.Set(reflect.MakeSlice(v.Type(), 0, 0))
 	}
 	for name, value := range members(data) {
-		if f.full() {
+		if d.full() {
 			break
 		}
 		if v.Len() == maxEntries {
@@ -138,10 +154,13 @@ func (f *faults) decodeEntries(data []byte, v reflect.Value, path string) error 
 		if !isMap {
 			place = fmt.Sprintf("%s[%d]", path, v.Len())
 		}
-		if err := f.decodeValue(value, entry, "", place); err != nil {
-			f.add(place, err.Error())
+		if err := d.decodeValue(value, entry, "", place); err != nil {
+			d.add(place, err.Error())
 		}
 		if isMap {
+			if v.MapIndex(reflect.ValueOf(name)).IsValid() {
+				doubt.Warn(d.ctx, path, "has %.100q more than once, and only the last counts", name)
+			}
 			v.SetMapIndex(reflect.ValueOf(name), entry)
 		} else {
 			v.Set(reflect.Append(v, entry))

@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/ratelimit"
 )
 
 const requestIDHeader = "X-Request-Id"
@@ -21,7 +22,7 @@ const requestIDHeader = "X-Request-Id"
 type Config struct {
 	Authenticate func(*http.Request) (pipeline.Principal, error)
 	RateLimit    int
-	Limiter      *Limiter
+	Limiter      *ratelimit.Limiter
 	Version      string
 	Logger       *slog.Logger
 	Metrics      http.Handler
@@ -36,7 +37,7 @@ type handler struct {
 // NewHandler serves a face. Its document is made when it is first asked for.
 func NewHandler(p *pipeline.Pipeline, config Config, face Face) http.Handler {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	config.Limiter = cmp.Or(config.Limiter, NewLimiter(config.RateLimit))
+	config.Limiter = cmp.Or(config.Limiter, ratelimit.New(config.RateLimit))
 	h := &handler{Config: config, pipeline: p, mux: http.NewServeMux()}
 
 	document := sync.OnceValues(func() ([]byte, error) { return json.Marshal(describe(face)) })
@@ -54,7 +55,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set(requestIDHeader, "req_"+strings.ToLower(rand.Text()))
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	h.Limiter.unused().write(w.Header())
+	ratelimit.Announce(h.Limiter, w.Header())
 	// The mux writes its match into the request, which is the host's.
 	h.mux.ServeHTTP(w, r.WithContext(r.Context()))
 }

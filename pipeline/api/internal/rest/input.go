@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 )
 
 // readInput fills a route's input. Probes and caches add parameters of their own
@@ -19,7 +21,7 @@ func readInput(r *http.Request, in reflect.Value, lenient bool) error {
 	if err != nil && !lenient {
 		return badRequest("the query string is malformed: " + err.Error())
 	}
-	var found faults
+	found := decoder{ctx: r.Context()}
 	for _, field := range reflect.VisibleFields(in.Type()) {
 		v := in.FieldByIndex(field.Index)
 		if name := field.Tag.Get("path"); name != "" {
@@ -28,6 +30,8 @@ func readInput(r *http.Request, in reflect.Value, lenient bool) error {
 		if name := field.Tag.Get("query"); name != "" {
 			if err := setParameter(v, field.Tag, query[name]); err != nil {
 				found.add(name, err.Error())
+			} else if query.Has(name) && strings.TrimSpace(query.Get(name)) == "" {
+				doubt.Warn(r.Context(), name, "is empty, so it was ignored")
 			}
 			delete(query, name)
 		}
@@ -39,8 +43,12 @@ func readInput(r *http.Request, in reflect.Value, lenient bool) error {
 		found.add(name, "is not a parameter of this route")
 	}
 	body := in.FieldByName("Body")
-	if len(found) > 0 || !body.IsValid() {
-		return found.err()
+	if err := found.err(); err != nil {
+		return err
+	}
+	if !body.IsValid() {
+		warnOfBody(r)
+		return nil
 	}
 	data, err := readBody(r)
 	if err != nil {
@@ -64,6 +72,10 @@ func setParameter(v reflect.Value, tag reflect.StructTag, values []string) error
 		if text = strings.ToLower(text); !slices.Contains(strings.Split(choices, ","), text) {
 			return errors.New("must be one of " + strings.ReplaceAll(choices, ",", ", "))
 		}
+	}
+	if v.Kind() == reflect.Pointer {
+		v.Set(reflect.New(v.Type().Elem()))
+		v = v.Elem()
 	}
 	if v.CanInt() {
 		return setInteger(v, tag, text)

@@ -51,6 +51,9 @@ func (r Route) operation(schemas huma.Registry) *huma.Operation {
 			answer.Content = map[string]*huma.MediaType{"text/plain": {Schema: &huma.Schema{Type: huma.TypeString}}}
 		} else if r.output != reflect.TypeFor[None]() {
 			answer.Content = jsonContent(r.output, schemas, r.ID)
+			if r.Access != Public && r.output.Kind() == reflect.Struct {
+				describeWarnings(schemas.Schema(r.output, false, r.ID), schemas)
+			}
 		}
 		op.Responses[strconv.Itoa(status)] = answer
 	}

@@ -12,19 +12,21 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-// writeJSON fails only before it has written anything.
-func writeJSON(w http.ResponseWriter, status int, v any) error {
+func encode(v any) ([]byte, error) {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
 	encoder.SetEscapeHTML(false) // payloads stay as they were published
 	if err := encoder.Encode(v); err != nil {
-		return fmt.Errorf("encode the answer: %w", err)
+		return nil, fmt.Errorf("encode the answer: %w", err)
 	}
+	return body.Bytes(), nil
+}
+
+func write(w http.ResponseWriter, status int, body []byte) {
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Content-Length", strconv.Itoa(body.Len()))
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)))
 	w.WriteHeader(status)
-	_, _ = w.Write(body.Bytes()) // a caller that has left cannot be told
-	return nil
+	_, _ = w.Write(body) // a caller that has left cannot be told
 }
 
 // Paging is the parameters of every list.

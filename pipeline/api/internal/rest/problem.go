@@ -5,7 +5,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -121,11 +120,9 @@ func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 		h.Logger.Log(r.Context(), level, "an API request failed", "request_id", id, "route", r.Pattern, "error", err)
 		p = Problem{Status: http.StatusInternalServerError, Code: "internal_error", Message: "the request failed; the server's log has the cause under this request_id"}
 	}
-	if p.RequestID = id; p.RetryAfter > 0 {
-		w.Header().Set("Retry-After", strconv.Itoa(p.RetryAfter))
-	}
+	p.RequestID = id
 	if p.Status == http.StatusUnauthorized && h.Authenticate == nil {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	_ = writeJSON(w, p.Status, Failure{p}) // strings and numbers always encode
+	_ = writeAnswer(w, p.Status, Failure{p}, nil) // strings and numbers always encode
 }

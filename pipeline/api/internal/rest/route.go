@@ -83,7 +83,7 @@ type statusChooser interface{ HTTPStatus() int }
 
 // Define completes a route with its handler. The input's fields are tagged
 // "path" or "query", or named Body. A body may be absent if none of its fields
-// is required.
+// is required. The answer gains the warnings that the handler's context was given.
 func Define[In, Out any](route Route, handle func(context.Context, *pipeline.Client, In) (Out, error)) Route {
 	route.input, route.output = reflect.TypeFor[In](), reflect.TypeFor[Out]()
 	if len(route.Statuses) == 0 {
@@ -91,21 +91,19 @@ func Define[In, Out any](route Route, handle func(context.Context, *pipeline.Cli
 	}
 	route.serve = func(w http.ResponseWriter, r *http.Request, c *pipeline.Client) error {
 		var in In
-		if err := readInput(r, reflect.ValueOf(&in).Elem(), route.Access == Public); err != nil {
+		ctx, warnings := pipeline.CollectWarnings(r.Context())
+		if err := readInput(r.WithContext(ctx), reflect.ValueOf(&in).Elem(), route.Access == Public); err != nil {
 			return err
 		}
-		out, err := handle(r.Context(), c, in)
+		out, err := handle(ctx, c, in)
 		if err != nil {
 			return err
 		}
-		switch out := any(out).(type) {
-		case None:
-			w.WriteHeader(route.Statuses[0])
-			return nil
-		case statusChooser:
-			return writeJSON(w, out.HTTPStatus(), out)
+		status := route.Statuses[0]
+		if chooser, ok := any(out).(statusChooser); ok {
+			status = chooser.HTTPStatus()
 		}
-		return writeJSON(w, route.Statuses[0], out)
+		return writeAnswer(w, status, out, warnings())
 	}
 	return route
 }

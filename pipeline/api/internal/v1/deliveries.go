@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/rest"
 )
 
@@ -31,14 +32,18 @@ type deliveryQuery struct {
 	Status    pipeline.DeliveryStatus `query:"status" enum:"pending,retrying,delivered,failed"`
 	Since     rest.Moment             `query:"since" doc:"Created after this time or date."`
 	Until     rest.Moment             `query:"until" doc:"Created before this time or date."`
+	Clues
 	rest.Paging
 }
 
 func listDeliveries(ctx context.Context, c *pipeline.Client, in deliveryQuery) (rest.List[Delivery], error) {
+	doubt.Period(ctx, time.Time(in.Since), time.Time(in.Until))
 	page, err := c.Deliveries(ctx, pipeline.DeliveryQuery{
 		SubscriptionID: in.WebhookID, EventID: in.EventID, EventType: in.EventType, Status: in.Status,
+		RecordID: in.TxHash, Account: in.Account, DestinationTag: in.tag(),
 		Since: time.Time(in.Since), Until: time.Time(in.Until), Paging: pipeline.Paging(in.Paging),
 	})
+	doubt.Hash(ctx, in.TxHash, len(page.Items))
 	return rest.ListOf(page, showDelivery), err
 }
 
@@ -57,9 +62,10 @@ func retryDelivery(ctx context.Context, c *pipeline.Client, in byID) (queuedDeli
 }
 
 type retryRequest struct {
-	WebhookID string      `json:"webhook_id,omitzero"`
-	Since     rest.Moment `json:"since,omitzero" doc:"Created after this time or date."`
-	Until     rest.Moment `json:"until,omitzero" doc:"Created before this time or date."`
+	WebhookID       string      `json:"webhook_id,omitzero" blank:"the deliveries of every webhook were retried"`
+	Since           rest.Moment `json:"since,omitzero" blank:"it sets no bound" doc:"Created after this time or date."`
+	Until           rest.Moment `json:"until,omitzero" blank:"it sets no bound" doc:"Created before this time or date."`
+	IncludeRetrying bool        `json:"include_retrying,omitzero" doc:"Also those that are waiting for their next attempt."`
 }
 
 type retryCount struct {
@@ -67,7 +73,10 @@ type retryCount struct {
 }
 
 func retryFailed(ctx context.Context, c *pipeline.Client, in struct{ Body retryRequest }) (retryCount, error) {
-	n, err := c.RetryFailed(ctx, pipeline.RetryQuery{SubscriptionID: in.Body.WebhookID, Since: time.Time(in.Body.Since), Until: time.Time(in.Body.Until)})
+	doubt.Period(ctx, time.Time(in.Body.Since), time.Time(in.Body.Until))
+	n, err := c.RetryFailed(ctx, pipeline.RetryQuery{
+		SubscriptionID: in.Body.WebhookID, Since: time.Time(in.Body.Since), Until: time.Time(in.Body.Until), IncludeRetrying: in.Body.IncludeRetrying,
+	})
 	return retryCount{n}, err
 }
 

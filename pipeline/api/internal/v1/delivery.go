@@ -1,6 +1,7 @@
 package v1
 
 import (
+	"maps"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -11,6 +12,7 @@ import (
 type Delivery struct {
 	ID            string                  `json:"id"`
 	WebhookID     string                  `json:"webhook_id"`
+	WebhookName   *string                 `json:"webhook_name"`
 	EventID       string                  `json:"event_id"`
 	EventType     string                  `json:"event_type"`
 	Status        pipeline.DeliveryStatus `json:"status" enum:"pending,retrying,delivered,failed"`
@@ -23,7 +25,8 @@ type Delivery struct {
 
 func showDelivery(d pipeline.DeliveryInfo) Delivery {
 	return Delivery{
-		ID: d.ID, WebhookID: d.SubscriptionID, EventID: d.Event.ID, EventType: d.Event.Type, Status: d.Status, Attempts: d.Attempts,
+		ID: d.ID, WebhookID: d.SubscriptionID, WebhookName: rest.OrNull(d.SubscriptionName),
+		EventID: d.Event.ID, EventType: d.Event.Type, Status: d.Status, Attempts: d.Attempts,
 		LastError: rest.OrNull(d.LastError), CreatedAt: d.CreatedAt.UTC(), UpdatedAt: d.UpdatedAt.UTC(), NextAttemptAt: rest.UTCOrNull(d.NextAttemptAt),
 	}
 }
@@ -58,12 +61,15 @@ func showAttempt(a pipeline.Attempt) attempt {
 type deliveryDetail struct {
 	Delivery
 	Response
-	RequestBody    *string   `json:"request_body" doc:"The exact body sent. Null if the format cannot carry the event."`
-	AttemptHistory []attempt `json:"attempt_history" nullable:"false" doc:"Oldest first."`
+	RequestHeaders map[string]string `json:"request_headers" doc:"Those of the last attempt, with secrets and signatures masked. Empty before the first, and for a sink that sends none."`
+	RequestBody    *string           `json:"request_body" doc:"The exact body sent. Null if the format cannot carry the event."`
+	AttemptHistory []attempt         `json:"attempt_history" nullable:"false" doc:"Oldest first."`
 }
 
 func showDetail(d pipeline.DeliveryDetail) deliveryDetail {
 	detail := deliveryDetail{Delivery: showDelivery(d.DeliveryInfo), RequestBody: rest.OrNull(string(d.RequestBody)), AttemptHistory: rest.Each(d.History, showAttempt)}
+	detail.RequestHeaders = map[string]string{}
+	maps.Copy(detail.RequestHeaders, d.RequestHeaders)
 	if n := len(d.History); n > 0 {
 		detail.Response = detail.AttemptHistory[n-1].Response
 	}

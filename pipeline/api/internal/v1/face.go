@@ -18,6 +18,20 @@ func Face(p *pipeline.Pipeline, version string, metrics http.Handler) rest.Face 
 	return rest.Face{Title: "XRNotify API", DocumentPath: "/openapi.json", Routes: routes}
 }
 
+// Clues are the parameters that find one payment's events or deliveries.
+type Clues struct {
+	Account        string `query:"account" doc:"An address that the event involves."`
+	TxHash         string `query:"tx_hash"`
+	DestinationTag *int64 `query:"destination_tag" minimum:"0" maximum:"4294967295" nullable:"false"`
+}
+
+func (c Clues) tag() *uint32 {
+	if c.DestinationTag == nil {
+		return nil
+	}
+	return new(uint32(*c.DestinationTag))
+}
+
 type byID struct {
 	ID string `path:"id"`
 }

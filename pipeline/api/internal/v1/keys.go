@@ -37,7 +37,7 @@ type newKey struct {
 	Name      string           `json:"name"`
 	Scopes    []pipeline.Scope `json:"scopes" nullable:"false" doc:"No more than the caller has."`
 	ExpiresAt rest.Moment      `json:"expires_at,omitzero" nullable:"true" doc:"A time or date, no later than the caller's own expiry."`
-	Tenant    string           `json:"tenant,omitzero" doc:"For the operator only. Naming a tenant creates it."`
+	Tenant    string           `json:"tenant,omitzero" blank:"the key is for the caller's own tenant" doc:"For the operator only. Naming a tenant creates it."`
 }
 
 type createdKey struct {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/progress"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/rest"
 )
 
@@ -22,23 +24,34 @@ func replayRoutes() []rest.Route {
 
 // Replay is a job that makes new deliveries of old events.
 type Replay struct {
-	JobID           string                `json:"job_id"`
-	Status          pipeline.ReplayStatus `json:"status" enum:"queued,running,completed,cancelled,failed"`
-	WebhookID       string                `json:"webhook_id"`
-	TotalEvents     int64                 `json:"total_events" doc:"Final at the end. Until then an estimate, or for a range of ledgers the count so far."`
-	ProcessedEvents int64                 `json:"processed_events" doc:"Deliveries made."`
-	FailedEvents    int64                 `json:"failed_events" doc:"Ids that are not in the log, and transactions that could not be classified."`
-	Progress        float64               `json:"progress" doc:"From 0 to 1: of the ledgers for a range, else of the events."`
-	Error           *string               `json:"error"`
-	CreatedAt       time.Time             `json:"created_at"`
-	CompletedAt     *time.Time            `json:"completed_at" doc:"When it completed or failed."`
-	CancelledAt     *time.Time            `json:"cancelled_at"`
+	JobID           string                 `json:"job_id"`
+	Status          pipeline.ReplayStatus  `json:"status" enum:"queued,running,completed,cancelled,failed"`
+	WebhookID       string                 `json:"webhook_id"`
+	WebhookName     *string                `json:"webhook_name"`
+	TotalEvents     int64                  `json:"total_events" doc:"Final at the end. Until then an estimate, or for a range of ledgers the count so far."`
+	ProcessedEvents int64                  `json:"processed_events" doc:"Deliveries made."`
+	FailedEvents    int64                  `json:"failed_events" doc:"Ids that are not in the log, and transactions that could not be classified."`
+	Progress        float64                `json:"progress" doc:"From 0 to 1: of the ledgers when a server is read, else of the events."`
+	LedgerMin       *uint64                `json:"ledger_min" doc:"Null unless it is of a range of ledgers."`
+	LedgerMax       *uint64                `json:"ledger_max"`
+	LedgerDone      *uint64                `json:"ledger_done" doc:"The range has been read up to this ledger."`
+	Follow          *pipeline.Follow       `json:"follow" doc:"Which ledgers are read: ledgers or accounts. Null if the events come from the log."`
+	Verified        *pipeline.Verification `json:"verified" doc:"The weakest check of any ledger read so far: none, hashes or quorum."`
+	Error           *string                `json:"error"`
+	CreatedAt       time.Time              `json:"created_at"`
+	CompletedAt     *time.Time             `json:"completed_at" doc:"When it completed or failed."`
+	CancelledAt     *time.Time             `json:"cancelled_at"`
 }
 
 func showReplay(r pipeline.Replay) Replay {
 	shown := Replay{
 		JobID: r.ID, Status: r.Status, WebhookID: r.SubscriptionID, TotalEvents: r.Total, ProcessedEvents: r.Processed, FailedEvents: r.Failed,
-		Progress: progress(r), Error: rest.OrNull(r.Error), CreatedAt: r.CreatedAt.UTC(), CompletedAt: rest.UTCOrNull(r.EndedAt),
+		Progress: progress.Of(r), Error: rest.OrNull(r.Error), CreatedAt: r.CreatedAt.UTC(), CompletedAt: rest.UTCOrNull(r.EndedAt),
+		WebhookName: rest.OrNull(r.SubscriptionName), LedgerMin: rest.OrNull(r.LedgerMin), LedgerMax: rest.OrNull(r.LedgerMax),
+		Follow: rest.OrNull(r.Follow), Verified: rest.OrNull(r.Verified),
+	}
+	if r.LedgerDone >= r.LedgerMin {
+		shown.LedgerDone = rest.OrNull(r.LedgerDone)
 	}
 	if r.Status == pipeline.ReplayCancelled {
 		shown.CompletedAt, shown.CancelledAt = nil, shown.CompletedAt
@@ -46,30 +59,20 @@ func showReplay(r pipeline.Replay) Replay {
 	return shown
 }
 
-func progress(r pipeline.Replay) float64 {
-	switch {
-	case r.Status == pipeline.ReplayCompleted:
-		return 1
-	case r.LedgerMin == 0:
-		return float64(r.Processed+r.Failed) / float64(max(r.Total, 1))
-	case r.LedgerDone < r.LedgerMin || r.LedgerDone > r.LedgerMax:
-		return 0
-	}
-	return float64(r.LedgerDone-r.LedgerMin+1) / float64(r.LedgerMax-r.LedgerMin+1)
-}
-
 type replayRequest struct {
-	WebhookID string         `json:"webhook_id"`
-	EventIDs  []string       `json:"event_ids,omitzero" nullable:"true" doc:"Up to 10,000. Give this or filters."`
-	Filters   *replayFilters `json:"filters,omitzero"`
+	WebhookID string                `json:"webhook_id"`
+	EventIDs  []string              `json:"event_ids,omitzero" blank:"the filters alone choose the events" nullable:"true" doc:"Up to 10,000. Give this or filters."`
+	Filters   *replayFilters        `json:"filters,omitzero" blank:"-"`
+	Follow    pipeline.Follow       `json:"follow,omitzero" doc:"For a range: ledgers reads every one, and accounts only those in which the accounts appear. The default is the source's."`
+	Verify    pipeline.Verification `json:"verify,omitzero" doc:"For a range: the check that each ledger must pass, hashes or quorum. The default is the source's."`
 }
 
 type replayFilters struct {
-	EventTypes []string    `json:"event_types,omitzero" nullable:"true"`
-	Accounts   []string    `json:"accounts,omitzero" nullable:"true"`
-	Since      rest.Moment `json:"since,omitzero" doc:"With a timestamp after this time or date."`
-	Until      rest.Moment `json:"until,omitzero" doc:"With a timestamp before this time or date."`
-	LedgerMin  int64       `json:"ledger_min,omitzero" minimum:"1" doc:"Read these ledgers from the server again, instead of the event log."`
+	EventTypes []string    `json:"event_types,omitzero" blank:"all of the webhook's types are replayed" nullable:"true"`
+	Accounts   []string    `json:"accounts,omitzero" blank:"all of the webhook's accounts are replayed" nullable:"true"`
+	Since      rest.Moment `json:"since,omitzero" blank:"it sets no bound" doc:"With a timestamp after this time or date."`
+	Until      rest.Moment `json:"until,omitzero" blank:"it sets no bound" doc:"With a timestamp before this time or date."`
+	LedgerMin  int64       `json:"ledger_min,omitzero" minimum:"1" doc:"Read these ledgers from the server again. With no server, the event log serves a range that it covers."`
 	LedgerMax  int64       `json:"ledger_max,omitzero" minimum:"1" doc:"The default is the checkpoint."`
 }
 
@@ -79,8 +82,9 @@ type startedReplay struct {
 }
 
 func startReplay(ctx context.Context, c *pipeline.Client, in struct{ Body replayRequest }) (startedReplay, error) {
-	request := pipeline.ReplayRequest{SubscriptionID: in.Body.WebhookID, EventIDs: in.Body.EventIDs}
+	request := pipeline.ReplayRequest{SubscriptionID: in.Body.WebhookID, EventIDs: in.Body.EventIDs, Follow: in.Body.Follow, Verify: in.Body.Verify}
 	if f := in.Body.Filters; f != nil {
+		doubt.Period(ctx, time.Time(f.Since), time.Time(f.Until))
 		request.Filter = &pipeline.ReplayFilter{
 			Types: f.EventTypes, Accounts: f.Accounts, Since: time.Time(f.Since), Until: time.Time(f.Until),
 			LedgerMin: uint64(f.LedgerMin), LedgerMax: uint64(f.LedgerMax),

@@ -1,8 +1,10 @@
 package v1
 
 import (
+	"cmp"
 	"context"
 	"net/http"
+	"regexp"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -21,7 +23,7 @@ func statusRoutes(p *pipeline.Pipeline, version string) []rest.Route {
 			}),
 		rest.Define(rest.Route{Pattern: "GET /healthz", ID: "getHealth", Summary: "The process is alive", Access: rest.Public},
 			func(context.Context, *pipeline.Client, rest.None) (probe, error) { return probe{"ok"}, nil }),
-		rest.Define(rest.Route{Pattern: "GET /readyz", ID: "getReadiness", Summary: "The database answers and the source is not stuck", Access: rest.Public,
+		rest.Define(rest.Route{Pattern: "GET /readyz", ID: "getReadiness", Summary: "The database takes writes, routing works and the source is not stuck", Access: rest.Public,
 			Refusals: []int{http.StatusServiceUnavailable}},
 			func(ctx context.Context, c *pipeline.Client, _ rest.None) (probe, error) {
 				return probe{"ok"}, checkReady(ctx, p, c.Principal())
@@ -40,13 +42,16 @@ func checkReady(ctx context.Context, p *pipeline.Pipeline, who pipeline.Principa
 	if err == nil {
 		return nil
 	}
-	// The cause can name servers, paths and database users.
-	message := "not ready; the operator's key shows why"
-	if who.IsOperator() {
-		message = err.Error()
+	message := err.Error()
+	if !who.IsOperator() {
+		message = cmp.Or(publicCause.FindString(message), "not ready") + "; the operator's key shows more"
 	}
 	return rest.Refuse(http.StatusServiceUnavailable, "not_ready", message)
 }
+
+// publicCause is the part of a cause that anyone may read. What follows it can
+// name servers, paths and database users.
+var publicCause = regexp.MustCompile(`^(the (pipeline|database|source)|events) [a-z, ]+`)
 
 type status struct {
 	Source      sourceStatus `json:"source"`
@@ -56,18 +61,19 @@ type status struct {
 }
 
 type sourceStatus struct {
-	State       pipeline.SourceState `json:"state" enum:"connecting,catching_up,following,stuck,finished,standby,none"`
-	Server      *string              `json:"server"`
-	Network     *string              `json:"network"`
-	LedgerIndex uint64               `json:"ledger_index" doc:"The checkpoint; 0 before the first ledger."`
-	LagSeconds  *int64               `json:"lag_seconds" doc:"Since that ledger closed."`
-	Error       *string              `json:"error"`
+	State       pipeline.SourceState  `json:"state" enum:"connecting,catching_up,following,stuck,finished,standby,none"`
+	Server      *string               `json:"server"`
+	Network     *string               `json:"network"`
+	LedgerIndex uint64                `json:"ledger_index" doc:"The checkpoint; 0 before the first ledger."`
+	LagSeconds  *int64                `json:"lag_seconds" doc:"Since that ledger closed."`
+	Verified    pipeline.Verification `json:"verified" enum:"none,hashes,quorum" doc:"How the newest ledger was checked; none before the first."`
+	Error       *string               `json:"error"`
 }
 
 func showStatus(s pipeline.Status, version string) status {
 	source := sourceStatus{
 		State: s.Source.State, Server: rest.OrNull(s.Source.Server), Network: rest.OrNull(s.Network),
-		LedgerIndex: s.Checkpoint.LedgerIndex, Error: rest.OrNull(s.Source.Error),
+		LedgerIndex: s.Checkpoint.LedgerIndex, Verified: cmp.Or(s.Verified, pipeline.VerifiedNone), Error: rest.OrNull(s.Source.Error),
 	}
 	if !s.ClosedAt.IsZero() {
 		source.LagSeconds = new(int64(max(time.Since(s.ClosedAt), 0) / time.Second))

@@ -3,9 +3,11 @@ package v1
 import (
 	"context"
 	"net/http"
+	"reflect"
 	"time"
 
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/doubt"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/internal/rest"
 )
 
@@ -14,7 +16,7 @@ func webhookRoutes() []rest.Route {
 	conflict, unusable := []int{http.StatusConflict}, []int{http.StatusConflict, http.StatusUnprocessableEntity}
 	return []rest.Route{
 		rest.Define(rest.Route{Pattern: "POST /v1/webhooks", ID: "createWebhook", Summary: "Create a webhook", Access: write,
-			Statuses: []int{http.StatusCreated}, Refusals: []int{http.StatusUnprocessableEntity}}, createWebhook),
+			Statuses: []int{http.StatusCreated}, Refusals: unusable}, createWebhook),
 		rest.Define(rest.Route{Pattern: "GET /v1/webhooks", ID: "listWebhooks", Summary: "List webhooks", Access: read}, listWebhooks),
 		rest.Define(rest.Route{Pattern: "GET /v1/webhooks/{id}", ID: "getWebhook", Summary: "Read a webhook", Access: read}, getWebhook),
 		rest.Define(rest.Route{Pattern: "PATCH /v1/webhooks/{id}", ID: "updateWebhook", Summary: "Change a webhook", Access: write, Refusals: unusable}, updateWebhook),
@@ -23,6 +25,7 @@ func webhookRoutes() []rest.Route {
 		rest.Define(rest.Route{Pattern: "POST /v1/webhooks/{id}/accounts", ID: "addAccounts", Summary: "Add to a webhook's accounts", Access: write, Refusals: conflict}, addAccounts),
 		rest.Define(rest.Route{Pattern: "DELETE /v1/webhooks/{id}/accounts", ID: "removeAccounts", Summary: "Remove some of a webhook's accounts", Access: write, Refusals: conflict}, removeAccounts),
 		rest.Define(rest.Route{Pattern: "POST /v1/webhooks/{id}/rotate-secret", ID: "rotateSecret", Summary: "Replace the signing secret", Access: write, Refusals: unusable}, rotateSecret),
+		rest.Define(rest.Route{Pattern: "POST /v1/webhooks/{id}/waive-gaps", ID: "waiveGaps", Summary: "Accept that events up to a ledger may be missing", Access: write}, waiveGaps),
 		rest.Define(rest.Route{Pattern: "POST /v1/webhooks/{id}/test", ID: "testWebhook", Summary: "Send a sample event once, now", Access: write, Refusals: unusable}, testWebhook),
 	}
 }
@@ -39,7 +42,7 @@ type createdWebhook struct {
 
 func createWebhook(ctx context.Context, c *pipeline.Client, in struct{ Body newWebhook }) (createdWebhook, error) {
 	s := pipeline.Subscription{Match: pipeline.Match{Types: in.Body.EventTypes}}
-	if err := in.Body.apply(&s); err != nil {
+	if err := in.Body.apply(ctx, &s); err != nil {
 		return createdWebhook{}, err
 	}
 	s, err := c.CreateSubscription(ctx, s)
@@ -68,12 +71,15 @@ type webhookChange struct {
 }
 
 func updateWebhook(ctx context.Context, c *pipeline.Client, in about[webhookChange]) (Webhook, error) {
+	if reflect.ValueOf(in.Body).IsZero() {
+		doubt.Warn(ctx, "body", "has no settings, so nothing was changed")
+	}
 	s, err := c.UpdateSubscription(ctx, in.ID, func(s *pipeline.Subscription) error {
 		if in.Body.Secret.Given && in.Body.Secret.Value == "" {
 			return rest.Invalid("secret", "cannot be empty; rotate-secret makes a new one")
 		}
 		in.Body.EventTypes.Apply(&s.Match.Types)
-		return in.Body.apply(s)
+		return in.Body.apply(ctx, s)
 	})
 	return showWebhook(s), err
 }
@@ -97,7 +103,7 @@ func removeAccounts(ctx context.Context, c *pipeline.Client, in about[accountLis
 }
 
 type rotation struct {
-	Overlap rest.Duration `json:"overlap,omitzero" doc:"How long the old secret signs too, such as 24h."`
+	Overlap rest.Duration `json:"overlap,omitzero" blank:"the old secret has stopped signing" doc:"How long the old secret signs too, such as 24h."`
 }
 
 type newSecret struct {
@@ -109,8 +115,17 @@ func rotateSecret(ctx context.Context, c *pipeline.Client, in about[rotation]) (
 	return newSecret{secret}, err
 }
 
+type waiver struct {
+	ThroughLedger int64 `json:"through_ledger" minimum:"1" doc:"No gap up to this ledger holds back delivered_through_ledger any more, but for a delivery that is waiting."`
+}
+
+func waiveGaps(ctx context.Context, c *pipeline.Client, in about[waiver]) (Webhook, error) {
+	s, err := c.WaiveGaps(ctx, in.ID, uint64(in.Body.ThroughLedger))
+	return showWebhook(s), err
+}
+
 type testRequest struct {
-	EventType string `json:"event_type,omitzero" doc:"The default is the webhook's first."`
+	EventType string `json:"event_type,omitzero" blank:"the sample is of the webhook's first type" doc:"The default is the webhook's first."`
 }
 
 type testResult struct {

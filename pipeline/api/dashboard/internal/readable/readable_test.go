@@ -52,3 +52,27 @@ func TestDeepJSONIsNotIndented(t *testing.T) {
 		t.Error("it was indented")
 	}
 }
+
+func TestTheMoneyTypesHaveAReadableLine(t *testing.T) {
+	const usd = `{"currency":"USD","issuer":"r1","value":"2.5"}`
+	for _, c := range []struct {
+		eventType, fields string
+		want              Summary
+	}{
+		{"deposit.received", `"via":"payment","asset":"XRP","currency":"XRP","amount":"12500000","destination_tag":0`, Summary{Amount: "12.5 XRP", Asset: "XRP", Tag: "0"}},
+		{"deposit.received", `"via":"check","sender":"a","receiver":"b","asset":"USD.r1","amount":"40","destination_tag":null`,
+			Summary{Amount: "40 USD", From: "a", To: "b", Asset: "USD.r1", Issuer: "r1", Note: "by check"}},
+		{"statement.entry", `"asset":"XRP","delta":"-1000000","fee":"12","balance":"5000000"`, Summary{Amount: "-1 XRP", Asset: "XRP", Note: "fee 0.000012 XRP, balance 5 XRP"}},
+		{"token.clawed_back", `"issuer":"i","holder":"h","asset":"0A","amount":"7"`, Summary{Amount: "7 units of MPT 0A", From: "h", To: "i", Asset: "0A"}},
+		{"channel.closed", `"refund":"1000000"`, Summary{Amount: "refund 1 XRP"}},
+		{"amm.deposited", `"account":"a","pool":"p","amounts":["1000000",` + usd + `]`, Summary{Amount: "1 XRP and 2.5 USD", From: "a", To: "p"}},
+		{"amm.swapped", `"pool_received":"1000000","pool_paid":` + usd, Summary{Amount: "1 XRP", Note: "for 2.5 USD"}},
+		{"mpt.modified", `"mpt_issuance_id":"0A","issuer":"i","holder":"h","change":"opted_in"`, Summary{From: "i", To: "h", Note: "MPT 0A opted in"}},
+		{"transaction.validated", `"result":"tecPATH_DRY"`, Summary{Note: "Payment tecPATH_DRY"}},
+	} {
+		e := ledgerEvent(c.fields)
+		if e.Type = c.eventType; Summarize(e) != c.want {
+			t.Errorf("%s: got %+v, want %+v", e.Type, Summarize(e), c.want)
+		}
+	}
+}

@@ -79,6 +79,11 @@ func Clip(text string, n int) string {
 	return text
 }
 
+// Line shows any text on one line, of at most n characters.
+func Line(text string, n int) string {
+	return Clip(strings.Join(strings.Fields(visible(text)), " "), n)
+}
+
 // Sentence gives an error message a capital and a full stop.
 func Sentence(message string) string {
 	first, size := utf8.DecodeRuneInString(message)

@@ -1,6 +1,9 @@
-package rest
+// Package ratelimit counts each caller's requests, across the API's faces and the
+// dashboard. Hosts hold a [Limiter], so it has no exported methods.
+package ratelimit
 
 import (
+	"fmt"
 	"maps"
 	"math"
 	"net/http"
@@ -24,9 +27,29 @@ type Limiter struct {
 
 type caller struct{ tenant, id string }
 
-// NewLimiter returns a limiter. Zero or less is no limit.
-func NewLimiter(perMinute int) *Limiter {
+// New returns a limiter. Zero or less is no limit.
+func New(perMinute int) *Limiter {
 	return &Limiter{perMinute: max(perMinute, 0), buckets: map[caller]*rate.Limiter{}}
+}
+
+// Spend counts requests of a principal, and puts what it has left in the answer's
+// headers. If it has too little, the result is the refusal.
+func Spend(l *Limiter, answer http.Header, who pipeline.Principal, requests int) *Exceeded {
+	left := l.take(who, requests, time.Now())
+	if left.write(answer); left.retryAfter == 0 {
+		return nil
+	}
+	answer.Set("Retry-After", strconv.Itoa(left.retryAfter))
+	return &Exceeded{left.retryAfter, fmt.Sprintf("the limit is %d requests a minute; try again in %d s", left.limit, left.retryAfter)}
+}
+
+// Announce puts the limit in an answer's headers, before the caller is known.
+func Announce(l *Limiter, answer http.Header) { l.unused().write(answer) }
+
+// Exceeded is a refusal. RetryAfter is in seconds.
+type Exceeded struct {
+	RetryAfter int
+	Message    string
 }
 
 // allowance is what a principal has left.

@@ -1,4 +1,4 @@
-package rest
+package ratelimit
 
 import (
 	"testing"
@@ -8,7 +8,7 @@ import (
 )
 
 func TestABucketRefillsAndIsThenForgotten(t *testing.T) {
-	l, ann, start := NewLimiter(2), pipeline.Principal{ID: "ann"}, time.Unix(1000, 0)
+	l, ann, start := New(2), pipeline.Principal{ID: "ann"}, time.Unix(1000, 0)
 	for i, step := range []struct{ at, remaining, retryAfter, fullAt int }{{0, 1, 0, 30}, {0, 0, 0, 60}, {10, 0, 20, 60}, {31, 0, 0, 90}} {
 		got := l.take(ann, 1, start.Add(time.Duration(step.at)*time.Second))
 		if fullAt := got.fullAt.Sub(start).Round(time.Second); got.remaining != step.remaining || got.retryAfter != step.retryAfter || fullAt != time.Duration(step.fullAt)*time.Second {
