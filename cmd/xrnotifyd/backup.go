@@ -11,6 +11,12 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
 )
 
+// copyCommands copy a database.
+type copyCommands struct {
+	Backup backupCommand `cmd:"" help:"Copy an SQLite database, even while the daemon runs."`
+	Move   moveCommand   `cmd:"" help:"Copy a stopped database to another, between SQLite and PostgreSQL."`
+}
+
 type backupCommand struct {
 	config.Database `embed:""`
 	To              string `arg:"" name:"file" help:"Where to write the copy. It must not exist."`
@@ -21,6 +27,7 @@ func (b *backupCommand) Run(ctx context.Context, streams *terminal.Streams, give
 	if err != nil {
 		return err
 	}
+	streams.Warn(c.Warnings...)
 	if daemon.IsPostgres(c.DB) {
 		return errors.New("backup copies SQLite files; back up PostgreSQL with pg_dump, which is safe while nodes run")
 	}

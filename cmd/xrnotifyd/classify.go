@@ -3,8 +3,9 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
-	"iter"
+	"io"
 	"slices"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
@@ -15,6 +16,12 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/ledgerfile"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
+
+// fileCommands work on saved files, with no network or database.
+type fileCommands struct {
+	Classify classifyCommand `cmd:"" help:"Print the events of saved ledgers or transactions, one JSON line each."`
+	Verify   verifyCommand   `cmd:"" help:"Check, with no network, a proof that the network validated a transaction."`
+}
 
 // selection is the flags that choose which events are printed.
 type selection struct {
@@ -93,25 +100,58 @@ func (c *classifyCommand) Run(ctx context.Context, streams *terminal.Streams) er
 	if len(c.Files) == 0 {
 		c.Files = []string{"-"}
 	}
-	for _, name := range c.Files {
-		var batches iter.Seq2[pipeline.Batch, error]
-		if name == "-" {
-			name = "standard input"
-			batches = ledgerfile.Scan(streams.In, name, string(c.Network))
-		} else {
-			batches = ledgerfile.ScanPath(name, string(c.Network))
+	// The next ledger is decoded and hashed while the last one is classified. The
+	// reader may be blocked in a read, so only the end of the process awaits it.
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	found := make(chan finding, 1)
+	go c.scan(ctx, streams.In, found)
+	for f := range found {
+		switch {
+		case f.warning != "":
+			report(streams, errors.New("warning: "+f.warning))
+		case f.err != nil:
+			p.complain(f.err)
 		}
-		for batch, err := range batches {
-			if err != nil {
-				p.complain(err)
-			}
-			if err := p.print(ctx, name, batch); err != nil {
-				return err
-			}
+		if err := p.print(ctx, f.from, f.batch); err != nil {
+			return err
 		}
 	}
 	if p.failed {
 		return errReported
 	}
-	return nil
+	return ctx.Err()
+}
+
+// finding is a batch, an error or a warning, from the input that it names.
+type finding struct {
+	from    string
+	batch   pipeline.Batch
+	err     error
+	warning string
+}
+
+func (c *classifyCommand) scan(ctx context.Context, in io.Reader, found chan<- finding) {
+	defer close(found)
+	send := func(f finding) bool {
+		select {
+		case found <- f:
+			return true
+		case <-ctx.Done():
+			return false
+		}
+	}
+	scanner := ledgerfile.Scanner{Network: string(c.Network), Warn: func(warning string) { send(finding{warning: warning}) }}
+	for _, name := range c.Files {
+		batches := scanner.ScanPath(name)
+		if name == "-" {
+			name = "standard input"
+			batches = scanner.Scan(in, name)
+		}
+		for batch, err := range batches {
+			if !send(finding{from: name, batch: batch, err: err}) {
+				return
+			}
+		}
+	}
 }

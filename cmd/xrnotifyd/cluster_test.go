@@ -32,8 +32,17 @@ type cluster struct {
 	nodes    []*process
 }
 
-func newCluster(t *testing.T, via func(db string) string) *cluster {
+// Three clusters at a time stay within PostgreSQL's default of 100 connections:
+// the two that sit out leases, and one of those that take turns.
+var turn sync.Mutex
+
+func takeTurn(t *testing.T) {
 	t.Parallel()
+	turn.Lock()
+	t.Cleanup(turn.Unlock)
+}
+
+func newCluster(t *testing.T, via func(db string) string) *cluster {
 	c := &cluster{t: t, db: pipelinetest.PostgresURL(t), network: newNetwork(t, 2), receiver: newReceiver(t, nil)}
 	c.args = c.network.args("--config", c.receiver.config(t, "/a", "/b", "/ordered, ordered: true"))
 	c.startNodes(via(c.db))
@@ -89,6 +98,7 @@ func (c *cluster) finish() {
 }
 
 func TestNodesAreKilledInTurn(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, direct)
 	for originals := slices.Clone(c.nodes); len(originals) > 0; {
 		c.flow()
@@ -104,13 +114,15 @@ func TestNodesAreKilledInTurn(t *testing.T) {
 }
 
 func TestAPausedLeaderWakesUpHarmlessly(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, direct)
 	c.flow()
-	paused := c.nodes[c.leader()]
+	leader := c.leader()
+	paused, other := c.nodes[leader], c.nodes[(leader+1)%3]
 	c.network.close(t, 3)
 	check(t, paused.cmd.Process.Signal(syscall.SIGSTOP))
 	c.network.close(t, 3)
-	c.nodes[(c.leader()+1)%3].awaitDelivered(3 * len(c.network.events))
+	other.awaitDelivered(3 * len(c.network.events))
 
 	check(t, paused.cmd.Process.Signal(syscall.SIGCONT))
 	c.flow()
@@ -160,6 +172,7 @@ func (c *cutter) cut() {
 }
 
 func TestEveryConnectionIsCutWhileATransactionStaysOpen(t *testing.T) {
+	takeTurn(t)
 	var proxy cutter
 	c := newCluster(t, func(db string) string { return proxy.through(t, db) })
 	bystander := must(sql.Open("pgx", c.db))(t)
@@ -181,6 +194,7 @@ func TestADumpIsRestoredIntoANewDatabase(t *testing.T) {
 	if _, err := exec.LookPath("pg_dump"); err != nil {
 		pipelinetest.Unavailable(t, "pg_dump is not installed")
 	}
+	takeTurn(t)
 	c := newCluster(t, direct)
 	c.flow()
 	c.network.close(t, 3)
@@ -199,6 +213,7 @@ func TestADumpIsRestoredIntoANewDatabase(t *testing.T) {
 }
 
 func TestEveryNodeServesAndLimitsHoldAcrossThem(t *testing.T) {
+	takeTurn(t)
 	c := newCluster(t, direct)
 	var inFlight atomic.Int32
 	limited := newReceiver(t, func(_ request, w http.ResponseWriter) int {

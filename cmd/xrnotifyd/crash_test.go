@@ -62,10 +62,20 @@ func execute(t *testing.T, postgresURL, statement string) {
 
 func TestSIGKILLLosesAndDoublesNothing(t *testing.T) {
 	eachDatabase(t, func(t *testing.T, fresh func(*testing.T) string) {
-		calm, crashed := runWithKills(t, fresh(t), 0), runWithKills(t, fresh(t), *kills)
-		if !maps.Equal(calm, crashed) {
-			t.Errorf("with kills the receiver got %d bodies, and without %d; they should be the same ones", len(crashed), len(calm))
-		}
+		var calm, crashed map[string]string
+		t.Cleanup(func() { // once both runs have ended
+			if calm != nil && crashed != nil && !maps.Equal(calm, crashed) {
+				t.Errorf("with kills the receiver got %d bodies, and without %d; they should be the same ones", len(crashed), len(calm))
+			}
+		})
+		t.Run("crashed", func(t *testing.T) {
+			t.Parallel()
+			crashed = runWithKills(t, fresh(t), *kills)
+		})
+		t.Run("calm", func(t *testing.T) {
+			t.Parallel()
+			calm = runWithKills(t, fresh(t), 0)
+		})
 	})
 }
 
@@ -113,6 +123,9 @@ func runWithKills(t *testing.T, db string, times int) map[string]string {
 		}
 	}
 	p := serve(t, db, args...)
+	for goal := 1000; goal < 2*len(n.events); goal += 1000 { // a long run takes more than one wait's patience
+		pipelinetest.Eventually(t, "more requests", func() bool { return len(r.all()) >= goal })
+	}
 	p.awaitDelivered(2 * len(n.events))
 	p.stop()
 

@@ -19,7 +19,7 @@ type cursorCommand struct {
 type cursorShow struct{}
 
 func (cursorShow) Run(ctx context.Context, streams *terminal.Streams, parent *cursorCommand, given givenFlags) error {
-	return parent.operate(given, false, func(c *pipeline.Client) error { return parent.show(ctx, streams, c) })
+	return parent.operate(streams, given, false, func(c *pipeline.Client) error { return parent.show(ctx, streams, c) })
 }
 
 func (parent *cursorCommand) show(ctx context.Context, streams *terminal.Streams, c *pipeline.Client) error {
@@ -47,7 +47,7 @@ type cursorSet struct {
 }
 
 func (s cursorSet) Run(ctx context.Context, streams *terminal.Streams, parent *cursorCommand, given givenFlags) error {
-	return parent.operate(given, false, func(c *pipeline.Client) error {
+	return parent.operate(streams, given, false, func(c *pipeline.Client) error {
 		before, err := c.Status(ctx)
 		if err != nil {
 			return err

@@ -22,23 +22,28 @@ type databaseFlags struct {
 
 // operate calls fn as the operator. Only with create may the database be new:
 // otherwise a mistyped path would pass for an empty installation.
-func (f *databaseFlags) operate(given givenFlags, create bool, fn func(*pipeline.Client) error) error {
-	c, err := config.LoadDatabase(f.Database, given)
-	if err != nil {
-		return err
-	}
-	store, err := daemon.Store(c)
-	if err != nil {
-		return err
-	}
-	if _, err := os.Stat(c.DB); err != nil && !create && !daemon.IsPostgres(c.DB) {
-		return fmt.Errorf("there is no database here; name it with --db: %w", err)
-	}
-	p, err := pipeline.New(pipeline.WithStore(store))
+func (f *databaseFlags) operate(streams *terminal.Streams, given givenFlags, create bool, fn func(*pipeline.Client) error) error {
+	p, err := openDatabase(streams, f.Database, given, create)
 	if err != nil {
 		return err
 	}
 	return errors.Join(fn(p.Operator()), p.Close())
+}
+
+func openDatabase(streams *terminal.Streams, flags config.Database, given givenFlags, create bool, options ...pipeline.Option) (*pipeline.Pipeline, error) {
+	c, err := config.LoadDatabase(flags, given)
+	if err != nil {
+		return nil, err
+	}
+	streams.Warn(c.Warnings...)
+	store, err := daemon.Store(c)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := os.Stat(c.DB); err != nil && !create && !daemon.IsPostgres(c.DB) {
+		return nil, fmt.Errorf("there is no database here; name it with --db: %w", err)
+	}
+	return pipeline.New(append(options, pipeline.WithStore(store))...)
 }
 
 func printJSON(streams *terminal.Streams, v any) error {

@@ -73,7 +73,7 @@ func TestTheConfigFileOfTheDocsStarts(t *testing.T) {
 	_, text, _ := strings.Cut(string(must(os.ReadFile("../../docs/daemon.md"))(t)), "```yaml\n")
 	text, _, _ = strings.Cut(text, "```")
 	// Its names are replaced by loopback, so that not even a look-up leaves the machine.
-	text = strings.NewReplacer("shop.example", "127.0.0.1:9", "./logplugin", must(build("docs-plugin", "../../examples/logplugin"))(t)).Replace(text)
+	text = strings.NewReplacer("shop.example", "127.0.0.1:9", "./logplugin", must(logPlugin())(t)).Replace(text)
 	p := launch(t, nil, append([]string{"DEPOSITS_SECRET=" + secret, "AMQP_URL=amqp://127.0.0.1:9/"},
 		serveArgs(t, sqliteFile(t), "--no-source", "--config", writeFile(t, "xrnotify.yaml", []byte(text)))...)...).serving()
 	var list struct{ Data []struct{} }

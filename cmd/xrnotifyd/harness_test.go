@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -36,15 +37,18 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(binaries)
+	// These tests mostly wait for processes and leases, so the default of one test
+	// for each core would leave the cores idle.
+	_ = flag.Set("test.parallel", "32") // the flag exists, and the command line still overrides it
 	m.Run()
 }
 
 // build compiles a program, with the race detector if the tests have it.
 func build(name, pkg string) (string, error) {
 	path := filepath.Join(binaries, name+".exe")
-	cmd := exec.Command("go", "build", "-o", path, pkg)
+	cmd := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, pkg)
 	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		cmd = exec.Command("go", "build", "-race", "-o", path, pkg)
+		cmd = exec.Command("go", "build", "-race", "-ldflags=-s -w", "-o", path, pkg)
 		cmd.Env = append(os.Environ(), "CGO_ENABLED=1")
 	}
 	if output, err := cmd.CombinedOutput(); err != nil {
@@ -53,7 +57,10 @@ func build(name, pkg string) (string, error) {
 	return path, nil
 }
 
-var binary = sync.OnceValues(func() (string, error) { return build("xrnotifyd", ".") })
+var (
+	binary    = sync.OnceValues(func() (string, error) { return build("xrnotifyd", ".") })
+	logPlugin = sync.OnceValues(func() (string, error) { return build("logplugin", "../../examples/logplugin") })
+)
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -122,7 +129,7 @@ type process struct {
 // NAME=value go into its environment.
 func launch(t *testing.T, stdin io.Reader, args ...string) *process {
 	t.Helper()
-	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "XRNOTIFY_") })
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "XRNOTIFY_") || strings.HasPrefix(v, "OTEL_") })
 	for env = append(env, "GORACE=atexit_sleep_ms=0 halt_on_error=1", "XRNOTIFY_ADMIN_KEY="+adminKey); strings.Contains(args[0], "="); args = args[1:] {
 		env = append(env, args[0])
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -50,7 +51,7 @@ func allKeys(ctx context.Context, c *pipeline.Client) (keys []pipeline.Key, _ er
 type keysList struct{}
 
 func (keysList) Run(ctx context.Context, streams *terminal.Streams, parent *keysCommand, given givenFlags) error {
-	return parent.operate(given, false, func(c *pipeline.Client) error {
+	return parent.operate(streams, given, false, func(c *pipeline.Client) error {
 		keys, err := allKeys(ctx, c)
 		if err != nil {
 			return err
@@ -80,8 +81,10 @@ func (k keysCreate) Run(ctx context.Context, streams *terminal.Streams, parent *
 	key := pipeline.Key{Name: k.Name, Scopes: k.Scopes, Tenant: k.Tenant}
 	if k.ExpiresIn > 0 {
 		key.ExpiresAt = time.Now().Add(time.Duration(k.ExpiresIn))
+	} else if slices.Contains(given, "expires-in") {
+		streams.Warn(pipeline.Warning{Field: "--expires-in", Message: "is 0, so the key never expires"})
 	}
-	return parent.operate(given, true, func(c *pipeline.Client) error {
+	return parent.operate(streams, given, true, func(c *pipeline.Client) error {
 		key, secret, err := c.CreateKey(ctx, key)
 		if err != nil {
 			return err
@@ -100,7 +103,7 @@ type keysRevoke struct {
 }
 
 func (k keysRevoke) Run(ctx context.Context, streams *terminal.Streams, parent *keysCommand, given givenFlags) error {
-	return parent.operate(given, false, func(c *pipeline.Client) error {
+	return parent.operate(streams, given, false, func(c *pipeline.Client) error {
 		if err := c.RevokeKey(ctx, k.ID); err != nil {
 			return err
 		}

@@ -40,8 +40,7 @@ func (c *listenCommand) Run(ctx context.Context, streams *terminal.Streams) erro
 		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxListenBody))
 		verdict := "not verified, for want of --secret"
 		if err == nil && len(c.Secrets) > 0 {
-			scheme, _ := signing.Detect(r.Header)
-			verdict, err = "signature verified", signing.Verifier{Scheme: scheme, Secrets: c.Secrets}.Verify(r.Header, body)
+			verdict, err = c.verify(r.Header, body)
 		}
 		printing.Lock()
 		defer printing.Unlock()
@@ -54,6 +53,15 @@ func (c *listenCommand) Run(ctx context.Context, streams *terminal.Streams) erro
 		fmt.Fprintf(streams.Out, "%s: %s, answered %d\n%s\n\n", heading, verdict, c.Status, pretty(body))
 		w.WriteHeader(c.Status)
 	}))
+}
+
+func (c *listenCommand) verify(h http.Header, body []byte) (verdict string, err error) {
+	scheme, _ := signing.Detect(h)
+	err = signing.Verifier{Scheme: scheme, Secrets: c.Secrets}.Verify(h, body)
+	if err != nil && (signing.Verifier{Scheme: signing.StandardWebhooks, Secrets: c.Secrets}).Verify(h, body) == nil {
+		return "only webhook-signature verified, as for the old secret during an overlap", nil
+	}
+	return "signature verified", err
 }
 
 func pretty(body []byte) string {

@@ -19,25 +19,31 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/cmdline"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/demo"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/remote"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 type commands struct {
-	Demo     demoCommand     `cmd:"" help:"See the whole product at work, on simulated ledgers, with no network or set-up."`
-	Serve    serveCommand    `cmd:"" help:"Run the daemon."`
-	Classify classifyCommand `cmd:"" help:"Print the events of saved ledgers or transactions, one JSON line each."`
-	Watch    watchCommand    `cmd:"" help:"Print live events, one JSON line each."`
-	Listen   listenCommand   `cmd:"" help:"Receive webhooks locally, verify them and print them."`
+	Demo           demoCommand    `cmd:"" help:"See the whole product at work, on simulated ledgers, with no network or set-up."`
+	Sandbox        sandboxCommand `cmd:"" help:"Rehearse deposits to your own receiver, on a quiet simulated ledger."`
+	daemonCommands `embed:""`
+
+	fileCommands   `embed:""`
+	ledgerCommands `embed:""`
+
+	Listen listenCommand `cmd:"" help:"Receive webhooks locally, verify them and print them."`
+	Secret secretCommand `cmd:"" help:"Print a new signing secret, which Standard Webhooks libraries take too."`
 
 	remote.Commands `embed:""`
 
-	Keys    keysCommand    `cmd:"" help:"Manage API keys in the database, even with every key lost."`
-	Cursor  cursorCommand  `cmd:"" help:"Show or move the checkpoint."`
-	Backup  backupCommand  `cmd:"" help:"Copy an SQLite database, even while the daemon runs."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Keys         keysCommand   `cmd:"" help:"Manage API keys in the database, even with every key lost."`
+	Cursor       cursorCommand `cmd:"" help:"Show or move the checkpoint."`
+	copyCommands `embed:""`
+	Version      versionCommand `cmd:"" help:"Print the version."`
 }
 
 // givenFlags is the names of the flags on the command line.
@@ -61,12 +67,6 @@ func newParser(streams *terminal.Streams) *kong.Kong {
 }
 
 func run(args []string, streams *terminal.Streams) int {
-	// A variable that a template left empty is one that is not set.
-	for _, variable := range os.Environ() {
-		if name, value, _ := strings.Cut(variable, "="); value == "" && strings.HasPrefix(name, "XRNOTIFY_") {
-			_ = os.Unsetenv(name) // the name came from the environment, so it is valid
-		}
-	}
 	switch {
 	case len(args) == 0:
 		args = []string{"--help"}
@@ -75,10 +75,13 @@ func run(args []string, streams *terminal.Streams) int {
 	case args[0] == "--version":
 		args = []string{"version"}
 	}
-	parsed, err := newParser(streams).Parse(remote.CommandFirst(args))
+	parsed, warnings, err := cmdline.Parse(newParser(streams), remote.CommandFirst(args), config.Variables...)
 	if err != nil {
 		report(streams, fmt.Errorf("%w (see --help)", err))
 		return exitUsage
+	}
+	if parsed.Selected().Name != "serve" { // which has a log for them
+		streams.Warn(warnings...)
 	}
 	var given givenFlags
 	for _, step := range parsed.Path {
@@ -95,7 +98,7 @@ func run(args []string, streams *terminal.Streams) int {
 	}
 	parsed.BindTo(ctx, (*context.Context)(nil))
 
-	err = parsed.Run(streams, given)
+	err = parsed.Run(streams, given, warnings)
 	if err == nil {
 		return 0
 	}
@@ -119,7 +122,10 @@ type demoCommand struct {
 	Duration config.Duration `placeholder:"D" help:"Stop after this long, such as 10s (default: at Ctrl-C)."`
 }
 
-func (d *demoCommand) Run(ctx context.Context, streams *terminal.Streams) error {
+func (d *demoCommand) Run(ctx context.Context, streams *terminal.Streams, given givenFlags) error {
+	if d.Duration == 0 && slices.Contains(given, "duration") {
+		streams.Warn(pipeline.Warning{Field: "--duration", Message: "is 0, so the demo runs until Ctrl-C"})
+	}
 	return demo.Run(ctx, streams, d.Listen, d.Duration, version())
 }
 

@@ -78,11 +78,11 @@ func (r *receiver) taken(path string) (ids []string) {
 }
 
 // config writes a config file with a webhook for all events at each path, which
-// may be followed by more of its settings.
+// may be followed by more of its settings. A busy machine does not run into the timeout.
 func (r *receiver) config(t *testing.T, webhooks ...string) string {
 	text := "webhooks:\n"
 	for _, w := range webhooks {
-		text += fmt.Sprintf("  - {secret: %q, event_types: ['*'], url: %s%s}\n", secret, r.url, w)
+		text += fmt.Sprintf("  - {secret: %q, event_types: ['*'], timeout: 1m, url: %s%s}\n", secret, r.url, w)
 	}
 	return writeFile(t, "config.yaml", []byte(text))
 }

@@ -2,7 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/daemon"
@@ -10,15 +12,42 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-type serveCommand struct {
-	config.Settings `embed:""`
+// daemonCommands run the daemon, or look after its settings.
+type daemonCommands struct {
+	Serve serveCommand `cmd:"" help:"Run the daemon."`
+	Check checkCommand `cmd:"" help:"Check the settings of serve, with no database or server. Exits 2 on an error."`
+	Rekey rekeyCommand `cmd:"" help:"Change the key that encrypts the stored secrets, all or nothing."`
 }
 
-func (s *serveCommand) Run(ctx context.Context, streams *terminal.Streams, given givenFlags) error {
+type serveCommand struct {
+	config.Settings `embed:""`
+
+	Reset []string `enum:"config,xrpl-url,validator-list,validator-list-key,ledger-file,tls-cert,tls-key,metrics-listen,egress-proxy,catalog,plugin" placeholder:"FLAG" help:"Clear settings that a variable or the file has, by their flags' names, such as egress-proxy."`
+}
+
+func (s *serveCommand) load(given givenFlags) (*config.Config, error) {
+	if slices.Contains(s.Reset, "config") {
+		s.Config = ""
+	}
 	c, err := config.Load(s.Settings, given)
+	if err != nil {
+		return nil, err
+	}
+	for _, flag := range s.Reset {
+		if slices.Contains(given, flag) {
+			return nil, &config.Error{Place: "--" + flag, Err: errors.New("is both given and reset")}
+		}
+		c.Clear(flag)
+	}
+	return c, nil
+}
+
+func (s *serveCommand) Run(ctx context.Context, streams *terminal.Streams, given givenFlags, warnings []pipeline.Warning) error {
+	c, err := s.load(given)
 	if err != nil {
 		return err
 	}
+	c.Warnings = append(warnings, c.Warnings...)
 	return daemon.Daemon{
 		Config: c, Log: daemon.Logger(c.Settings, streams.Err), Version: version(),
 		Started: func(p *pipeline.Pipeline, _ string) error {

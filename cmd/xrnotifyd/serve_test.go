@@ -18,11 +18,11 @@ import (
 
 func TestRefusalsAndHugeAnswersCountAsAttempts(t *testing.T) {
 	t.Parallel()
-	n := newNetwork(t, 1)
+	n, huge := newNetwork(t, 1), bytes.Repeat([]byte{0, 0xff}, 4<<20)
 	r := newReceiver(t, func(_ request, w http.ResponseWriter) int {
 		w.Header().Set("Written", "yes")
 		w.WriteHeader(http.StatusForbidden)
-		_, _ = w.Write(bytes.Repeat([]byte{0, 0xff}, 4<<20)) // the daemon hangs up early
+		_, _ = w.Write(huge) // the daemon hangs up early
 		return 403
 	})
 	file := writeFile(t, "ledger.json", n.next(t).JSON(1))
@@ -101,7 +101,7 @@ func TestAWebhookMadeTodayIsFilledWithOldDeposits(t *testing.T) {
 func TestKeysBackupAndASecondProcess(t *testing.T) {
 	t.Parallel()
 	db := sqliteFile(t)
-	withoutKey := append([]string{"XRNOTIFY_ADMIN_KEY=", "XRNOTIFY_ENCRYPTION_KEY=sesame"}, serveArgs(t, db, "--no-source")...)
+	withoutKey := append([]string{"XRNOTIFY_ADMIN_KEY=", "XRNOTIFY_ENCRYPTION_KEY=open-sesame-open-sesame"}, serveArgs(t, db, "--no-source")...)
 	p := launch(t, nil, withoutKey...).serving()
 	printed := p.await(&p.stdout, `xrn_live_\w+`)
 	launch(t, nil, withoutKey...).expect(1, "another process is already running")
@@ -141,7 +141,7 @@ webhooks:
   - {sink: log, event_types: order.*}
 `))
 	args := serveArgs(t, sqliteFile(t), "--no-source", "--config", config, "--catalog", "custody", "--metrics-listen", "127.0.0.1:0",
-		"--plugin", "log="+must(build("logplugin", "../../examples/logplugin"))(t))
+		"--plugin", "log="+must(logPlugin())(t))
 	p := launch(t, nil, append([]string{"LINES=" + lines}, args...)...).serving()
 	p.create("/v1/events", `{"event_type": "order.paid", "event_id": "o-1", "payload": {"cents": 5}}`)
 	p.create("/v1/events", `{"event_type": "wallet.created", "event_id": "w-1", "payload": {}}`)

@@ -7,9 +7,11 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
@@ -17,9 +19,19 @@ func TestDemoDeliversAndLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
 	temp := t.TempDir()
 	p := launch(t, nil, "TMPDIR="+temp, "XRNOTIFY_DB=must-not-be-used.db", "demo")
+	brief := launch(t, nil, "TMPDIR="+temp, "demo", "--duration", "300ms")
 	p.await(&p.stdout, "ledgers are simulated")
 	p.await(&p.stdout, `delivered .* to healthy`)
 	p.await(&p.stdout, `delivered .* to flaky +attempt 2`)
+	p.url = p.await(&p.stdout, `(http://\S+)/v1/deliveries`)
+	key, publisher := p.await(&p.stdout, `Key: (\w+)`), p.await(&p.stdout, `--validator-list-key (\w+)`)
+	var proof string
+	pipelinetest.Eventually(t, "an event with a proof", func() bool {
+		var events string
+		p.call(key, http.MethodGet, "/v1/events", "", &events)
+		return p.call(key, http.MethodGet, "/v1/events/"+regexp.MustCompile(`xrpl:[^"]+`).FindString(events)+"/proof", "", &proof) == http.StatusOK
+	})
+	launch(t, strings.NewReader(proof), "verify", "-", "--network", "devnet", "--validator-list-key", publisher).shows("the quorum is 4")
 	browser := http.Client{Jar: must(cookiejar.New(nil))(t)}
 	answer, err := browser.Get(p.await(&p.stdout, `Dashboard +(\S+)`))
 	check(t, err)
@@ -27,7 +39,7 @@ func TestDemoDeliversAndLeavesNothingBehind(t *testing.T) {
 		t.Errorf("the link led to %s with %d", answer.Request.URL, answer.StatusCode)
 	}
 	p.stop()
-	launch(t, nil, "TMPDIR="+temp, "demo", "--duration", "300ms").expect(0)
+	brief.expect(0)
 	if left := append(must(os.ReadDir(temp))(t), must(os.ReadDir(p.cmd.Dir))(t)...); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
@@ -69,6 +81,21 @@ func TestWatchPrintsTheSelectedEvents(t *testing.T) {
 	if p.stop(); strings.Count(p.stdout.String(), "\n") != 1 || len(must(os.ReadDir(p.cmd.Dir))(t)) > 0 {
 		t.Errorf("it made a file, or printed %s", &p.stdout)
 	}
+}
+
+func TestListenTakesTheOldSecretDuringAnOverlap(t *testing.T) {
+	t.Parallel()
+	listener := launch(t, nil, "listen", "--listen", "127.0.0.1:0", "--secret", secret)
+	p := serve(t, sqliteFile(t), "--no-source")
+	hook := "/v1/webhooks/" + p.create("/v1/webhooks", `{"url": %q, "event_types": ["*"], "secret": %q}`, listener.await(&listener.stderr, `http://\S+`), secret).ID
+	for _, c := range []struct{ rotation, want string }{{`{"overlap": "1h"}`, "delivered"}, {`{}`, "failed"}} {
+		p.call(adminKey, http.MethodPost, hook+"/rotate-secret", c.rotation, nil)
+		var result struct{ Status string }
+		if p.call(adminKey, http.MethodPost, hook+"/test", "", &result); result.Status != c.want {
+			t.Fatalf("after a rotation with %s the test was %s, want %s", c.rotation, result.Status, c.want)
+		}
+	}
+	listener.await(&listener.stdout, "only webhook-signature verified")
 }
 
 func TestListenVerifiesEveryFormat(t *testing.T) {

@@ -2,12 +2,21 @@ package main
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/daemon"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
+
+// ledgerCommands read ledgers, with no database.
+type ledgerCommands struct {
+	Watch     watchCommand     `cmd:"" help:"Print live events, one JSON line each."`
+	Statement statementCommand `cmd:"" help:"Write an account's statement as CSV, from saved ledgers or a server."`
+}
 
 type watchCommand struct {
 	config.Servers `embed:""`
@@ -27,10 +36,40 @@ func (c *watchCommand) Run(ctx context.Context, streams *terminal.Streams, given
 	if err != nil {
 		return err
 	}
-	if err := source.Read(ctx, pipeline.Checkpoint{}, printingFeed{p}); ctx.Err() == nil {
+	if err := c.follow(ctx, source, p); ctx.Err() == nil {
 		return err
 	}
 	return nil
+}
+
+// follow reads as the pipeline would for a subscription to the selection.
+func (c *watchCommand) follow(ctx context.Context, source pipeline.Source, p *printer) error {
+	follower, ok := source.(pipeline.AccountSource)
+	if !ok || !follower.FollowsAccounts() {
+		return source.Read(ctx, pipeline.Checkpoint{}, printingFeed{p})
+	}
+	var accounts []string
+	for _, text := range c.Accounts {
+		account, _ := ledger.ParseAddress(text) // the printer has checked it
+		accounts = append(accounts, account.Address)
+	}
+	slices.Sort(accounts)
+	switch accounts = slices.Compact(accounts); {
+	case len(accounts) == 0:
+		return &config.Error{Place: "--follow", Err: errors.New("accounts needs at least one --account")}
+	case len(accounts) > pipeline.MaxFollowedAccounts:
+		p.streams.Warn(pipeline.Warning{Field: "--follow", Message: "there are too many accounts to follow, so every ledger is read"})
+		return source.Read(ctx, pipeline.Checkpoint{}, printingFeed{p})
+	}
+	types, _ := pipeline.SelectTypes(c.Types, daemon.Classifiers()...) // and these
+	var said []string
+	for _, eventType := range types {
+		if missed := follower.MayMiss(eventType, pipeline.AnyRole); missed != "" && !slices.Contains(said, missed) {
+			said = append(said, missed)
+			p.streams.Warn(pipeline.Warning{Field: "--follow", Message: "accounts may miss " + missed})
+		}
+	}
+	return follower.ReadAccounts(ctx, accounts, pipeline.Checkpoint{}, printingFeed{p})
 }
 
 // printingFeed stands in for the pipeline.

@@ -111,3 +111,30 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+func TestWhatWillNotDoAsWrittenIsWarnedOf(t *testing.T) {
+	t.Setenv("EMPTY", "")
+	t.Setenv("CHAT", "set")
+	if c, err := loadText(t, Settings{}, clean); err != nil || len(c.Warnings) > 0 {
+		t.Errorf("the clean file gave %v, %v", c.Warnings, err)
+	}
+	for setting, want := range map[string]string{
+		`filter:`:                         "line 3: webhooks[0].filter: has no value",
+		`account_role: ""`:                "line 3: webhooks[0].account_role: is empty",
+		`headers: {A: "Bearer ${EMPTY}"}`: "webhooks[0].headers.A: the environment variable EMPTY is empty",
+		`secret: $HUNTER2`:                "only the form ${NAME}",
+		`secret: ${HUNTER2:-x}`:           "only the form ${NAME}",
+		`secret: !HUNTER2 x`:              "YAML tag",
+		`timeout: 0s`:                     "line 3: webhooks[0].timeout: is 0",
+		`max_in_flight: 0`:                "max_in_flight: is 0",
+		`name: other`:                     `its key "hook" is ignored`,
+	} {
+		c, err := loadText(t, Settings{}, "webhooks:\n  hook:\n    "+setting+"\n")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := fmt.Sprint(c.Warnings); len(c.Warnings) != 1 || !strings.Contains(got, want) || strings.Contains(got, "HUNTER2") {
+			t.Errorf("%s gave %s, want %q", setting, got, want)
+		}
+	}
+}

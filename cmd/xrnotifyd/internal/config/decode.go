@@ -21,6 +21,8 @@ type decoder struct {
 	config  *Config
 	anchors map[string]ast.Node
 	visited int
+	// path is that of the value being read.
+	path string
 }
 
 // keyOf lets keys differ in letter case, and in - against _.
@@ -48,12 +50,20 @@ func (d *decoder) fault(node ast.Node, path string, err error) error {
 	return d.config.atLine(lineOf(node), err)
 }
 
+func (d *decoder) warn(node ast.Node, format string, args ...any) {
+	d.config.warn(d.fault(node, d.path, fmt.Errorf(format, args...)))
+}
+
 func (d *decoder) decode(at ast.Node, v reflect.Value, path string) error {
+	d.path = path
 	node, err := d.resolve(at)
 	if err != nil {
 		return d.fault(at, path, err)
 	}
 	if node.Type() == ast.NullType {
+		if path != "" {
+			d.warn(at, "has no value, so it is empty or the default")
+		}
 		return nil
 	}
 	d.config.lines[keyOf(path)] = lineOf(at)
@@ -82,7 +92,7 @@ func (d *decoder) decode(at ast.Node, v reflect.Value, path string) error {
 		v.Set(reflect.MakeSlice(v.Type(), 1, 1))
 		err = d.decode(node, v.Index(0), path+"[0]")
 	default:
-		err = decodeScalar(node, v)
+		err = d.decodeScalar(node, v)
 	}
 	return d.fault(at, path, err)
 }
@@ -140,14 +150,21 @@ func (d *decoder) decodeNamed(node ast.Node, v reflect.Value, path string) error
 			return err
 		}
 		d.config.lines[item] = lineOf(p.at)
+		if name := v.Index(i).FieldByName("Name").String(); name != p.key {
+			d.config.Warn(item, "is named %.60q, so its key %.60q is ignored", name, p.key)
+		}
 	}
 	return nil
 }
 
-func decodeScalar(node ast.Node, v reflect.Value) error {
-	text, err := textOf(node)
+func (d *decoder) decodeScalar(node ast.Node, v reflect.Value) error {
+	warned := len(d.config.Warnings)
+	text, err := d.textOf(node)
 	if err != nil {
 		return err
+	}
+	if strings.TrimSpace(text) == "" && len(d.config.Warnings) == warned && !strings.HasSuffix(d.path, "description") {
+		d.warn(node, "is empty")
 	}
 	if v.Kind() == reflect.String && v.Type() == reflect.TypeFor[string]() {
 		v.SetString(text)

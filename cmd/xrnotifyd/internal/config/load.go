@@ -12,8 +12,9 @@ import (
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/textfile"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 // Error is a fault in the settings, found before anything has started.
@@ -48,6 +49,8 @@ type Config struct {
 	Settings
 	Declarations
 	AdminKey, EncryptionKey string
+	// Warnings is the settings that will not do what they seem to say.
+	Warnings []pipeline.Warning
 
 	// lines has the line of every value in the file, by a path such as
 	// "webhooks[0].url".
@@ -55,6 +58,16 @@ type Config struct {
 	layers map[string]Layer
 	// only, if set, is the one key of the file that is read.
 	only string
+}
+
+// Variables names the settings that have no flag.
+var Variables = []string{"XRNOTIFY_ADMIN_KEY", "XRNOTIFY_ENCRYPTION_KEY", "XRNOTIFY_NEW_ENCRYPTION_KEY"}
+
+// Clear makes a setting that has no default as if nothing had set it.
+func (c *Config) Clear(flag string) {
+	delete(c.layers, keyOf(flag))
+	v := reflect.ValueOf(&c.Settings).Elem()
+	v.FieldByIndex(fieldsOf(v.Type())[keyOf(flag)].Index).SetZero()
 }
 
 // Load completes the settings, which flags and the environment have set, from
@@ -100,7 +113,7 @@ func load(s Settings, flags []string, only string) (*Config, error) {
 			merged.FieldByIndex(field.Index).Set(filed.FieldByIndex(field.Index))
 		}
 	}
-	return c, nil
+	return c, c.completeWebhooks()
 }
 
 // Layer returns where a setting came from.
@@ -131,9 +144,9 @@ func (c *Config) readFile(into any) error {
 	if err != nil {
 		return &Error{Err: fmt.Errorf("read the config file: %w", err)}
 	}
-	text, err := decodeText(raw)
-	if err != nil {
-		return c.atLine(1+bytes.Count(text, []byte("\n")), err)
+	text := textfile.Decode(raw)
+	if i := bytes.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); i >= 0 {
+		return c.atLine(1+bytes.Count(text[:i], []byte("\n")), errors.New("this is neither UTF-8 nor UTF-16: save the file as UTF-8"))
 	}
 	file, err := parser.ParseBytes(text, 0)
 	if err != nil {
@@ -167,25 +180,4 @@ func explain(message string) string {
 		return message + `; inside brackets or braces, a variable needs quotes: "${VAR}"`
 	}
 	return message
-}
-
-// decodeText returns a file as UTF-8 with plain line ends. With an error, it
-// returns the text before the fault.
-func decodeText(raw []byte) ([]byte, error) {
-	var fallback transform.Transformer = transform.Nop
-	// Without a byte-order mark, UTF-16 shows in the zero half of its first letter.
-	if len(raw) >= 2 && raw[1] == 0 {
-		fallback = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	} else if len(raw) >= 2 && raw[0] == 0 {
-		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(fallback), raw)
-	if err != nil {
-		return text, err
-	}
-	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	if i := bytes.IndexFunc(text, func(r rune) bool { return r == utf8.RuneError || r == 0 }); i >= 0 {
-		return text[:i], errors.New("this is neither UTF-8 nor UTF-16: save the file as UTF-8")
-	}
-	return text, nil
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/goccy/go-yaml/ast"
 )
@@ -42,6 +43,9 @@ func (d *decoder) resolve(node ast.Node) (ast.Node, error) {
 				return nil, errors.New(explain("this alias has no anchor before it"))
 			}
 		case *ast.TagNode:
+			if tag := n.GetToken().Value; !strings.HasPrefix(tag, "!!") {
+				d.warn(n, "starts with !, so its first word is a YAML tag and is ignored; if it is text, put it in quotes")
+			}
 			node = n.Value
 		case nil:
 			return nil, errors.New("a value is missing")
@@ -85,11 +89,15 @@ func (d *decoder) pairs(node ast.Node) (own []pair, _ error) {
 	return own, nil
 }
 
-var variable = regexp.MustCompile(`\$?\$\{[A-Za-z_][A-Za-z0-9_]*\}`)
+var (
+	variable = regexp.MustCompile(`\$?\$\{[A-Za-z_][A-Za-z0-9_]*\}`)
+	// shellVariable is the forms that a shell would replace, and we do not.
+	shellVariable = regexp.MustCompile(`(^|[^$\w])\$[A-Z][A-Z0-9_]+\b|(^|[^$])\$\{`)
+)
 
 // textOf returns a scalar as it was written, with each ${VAR} replaced. That
 // happens after parsing, so a secret cannot be mistaken for YAML.
-func textOf(node ast.Node) (text string, err error) {
+func (d *decoder) textOf(node ast.Node) (text string, err error) {
 	switch n := node.(type) {
 	case *ast.LiteralNode:
 		text = n.Value.Value
@@ -98,7 +106,10 @@ func textOf(node ast.Node) (text string, err error) {
 	default:
 		text = n.GetToken().Value
 	}
-	return variable.ReplaceAllStringFunc(text, func(reference string) string {
+	if shellVariable.MatchString(variable.ReplaceAllString(text, "")) {
+		d.warn(node, "seems to name a variable, but is taken as text: only the form ${NAME} is replaced")
+	}
+	text = variable.ReplaceAllStringFunc(text, func(reference string) string {
 		if reference[1] == '$' { // $${VAR} is the text ${VAR}
 			return reference[1:]
 		}
@@ -106,9 +117,12 @@ func textOf(node ast.Node) (text string, err error) {
 		value, set := os.LookupEnv(name)
 		if !set {
 			err = fmt.Errorf("the environment variable %s is not set", name)
+		} else if strings.TrimSpace(value) == "" {
+			d.warn(node, "the environment variable %s is empty", name)
 		}
 		return value
-	}), err
+	})
+	return text, err
 }
 
 // document returns a value as JSON. A string is taken to hold JSON itself.
@@ -116,7 +130,7 @@ func (d *decoder) document(node ast.Node) ([]byte, error) {
 	if node.Type() != ast.StringType && node.Type() != ast.LiteralType {
 		return d.appendJSON(nil, node)
 	}
-	text, err := textOf(node)
+	text, err := d.textOf(node)
 	if err == nil && !json.Valid([]byte(text)) {
 		err = errors.New("must be a map, or a string that holds JSON")
 	}
@@ -158,7 +172,7 @@ func (d *decoder) appendJSON(out []byte, at ast.Node) ([]byte, error) {
 			return append(out, written...), nil
 		}
 	}
-	text, err := textOf(node)
+	text, err := d.textOf(node)
 	quote(text)
 	return out, d.fault(at, "", err)
 }

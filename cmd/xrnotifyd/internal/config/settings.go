@@ -13,13 +13,6 @@ type Database struct {
 	DB     string `name:"db" env:"XRNOTIFY_DB" default:"xrnotify.db" help:"SQLite file, or a postgres:// URL."`
 }
 
-// Servers is the settings of every command that follows the ledger.
-type Servers struct {
-	Network    Network  `name:"network" env:"XRNOTIFY_NETWORK" default:"mainnet" help:"mainnet, testnet or devnet. It picks the default servers."`
-	XRPLURLs   []string `name:"xrpl-url" env:"XRNOTIFY_XRPL_URL" placeholder:"URL" help:"ws(s) or http(s) server; repeatable. Replaces the default servers."`
-	FromLedger uint64   `name:"from-ledger" env:"XRNOTIFY_FROM_LEDGER" placeholder:"INDEX" help:"Where to start when there is no checkpoint (default: the newest validated ledger)."`
-}
-
 // Settings is the flags of serve. Each is also a key of the file.
 type Settings struct {
 	Database `embed:""`
@@ -34,8 +27,9 @@ type Settings struct {
 	MetricsListen Address `name:"metrics-listen" env:"XRNOTIFY_METRICS_LISTEN" placeholder:"ADDR" help:"Also serve /metrics here, without a key."`
 	Pprof         bool    `name:"pprof" env:"XRNOTIFY_PPROF" help:"Serve CPU and heap profiles on --metrics-listen."`
 	APIRateLimit  uint32  `name:"api-rate-limit" env:"XRNOTIFY_API_RATE_LIMIT" default:"6000" help:"Requests a minute for each key; 0 is off."`
+	MaxWebhooks   uint32  `name:"max-webhooks" env:"XRNOTIFY_MAX_WEBHOOKS" default:"20000" help:"Webhooks that a tenant may have; 0 is no limit."`
 
-	RetrySchedule       Schedule `name:"retry-schedule" env:"XRNOTIFY_RETRY_SCHEDULE" default:"1m,5m,30m,2h,8h" help:"Waits between attempts, where neither the webhook nor its format sets any."`
+	RetrySchedule       Schedule `name:"retry-schedule" env:"XRNOTIFY_RETRY_SCHEDULE" default:"1m,5m,30m,2h,8h" empty:"write none for no retries" help:"Waits between attempts, where neither the webhook nor its format sets any; none for no retries."`
 	AllowPrivateTargets bool     `name:"allow-private-targets" env:"XRNOTIFY_ALLOW_PRIVATE_TARGETS" help:"Permit http URLs, and loopback and private addresses."`
 	EgressProxy         string   `name:"egress-proxy" env:"XRNOTIFY_EGRESS_PROXY" placeholder:"URL" help:"Send every webhook through this proxy."`
 	Catalogs            []string `name:"catalog" env:"XRNOTIFY_CATALOG" placeholder:"NAME" help:"Switch on a catalog of publishable types: contract, custody or xumm; repeatable."`
@@ -56,7 +50,8 @@ type Declarations struct {
 	EventTypes []EventType `name:"event_types"`
 }
 
-// Webhook has the fields of POST /v1/webhooks, a name and a tenant.
+// Webhook has the fields of POST /v1/webhooks, a tenant, and a file whose accounts
+// [Load] adds to AccountFilters.
 type Webhook struct {
 	Name           string            `name:"name"`
 	Tenant         string            `name:"tenant"`
@@ -69,6 +64,7 @@ type Webhook struct {
 	IsActive       *bool             `name:"is_active"`
 	EventTypes     []string          `name:"event_types"`
 	AccountFilters []string          `name:"account_filters" blank:"which would match every account: list the accounts, or write [] if you mean that"`
+	AccountsFile   string            `name:"accounts_file" blank:"which would match every account: name the file, or leave the key out"`
 	AccountRole    string            `name:"account_role"`
 	Filter         string            `name:"filter"`
 	Ordered        bool              `name:"ordered"`
@@ -76,19 +72,6 @@ type Webhook struct {
 	RateLimit      float64           `name:"rate_limit"`
 	Timeout        Duration          `name:"timeout"`
 	RetrySchedule  Schedule          `name:"retry_schedule"`
-}
-
-// Sink is a built-in sink.
-type Sink struct {
-	Name string `name:"name"`
-	Type string `name:"type"`
-	// For jsonl.
-	Path string `name:"path"`
-	// For amqp.
-	URL        string `name:"url"`
-	Exchange   string `name:"exchange"`
-	RoutingKey string `name:"routing_key"`
-	Queue      string `name:"queue"`
 }
 
 // Plugin is a sink in another process.

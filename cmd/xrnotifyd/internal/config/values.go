@@ -21,12 +21,14 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	return err
 }
 
-// Schedule is waits with commas between them.
+// Schedule is waits with commas between them, or "none".
 type Schedule []Duration
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (s *Schedule) UnmarshalText(text []byte) error {
-	*s = Schedule{}
+	if *s = (Schedule{}); strings.EqualFold(strings.TrimSpace(string(text)), "none") {
+		return nil
+	}
 	for part := range strings.FieldsFuncSeq(string(text), func(r rune) bool { return r == ',' }) {
 		var d Duration
 		if err := d.UnmarshalText([]byte(part)); err != nil {

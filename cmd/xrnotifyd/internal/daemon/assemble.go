@@ -5,32 +5,23 @@ package daemon
 import (
 	"cmp"
 	"crypto/sha256"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"strings"
 	"time"
 
 	driver "modernc.org/sqlite"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/balances"
-	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/config"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/catalogs"
 	"github.com/xrnotifyd/xrnotify/pipeline/route/celfilter"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
-	"github.com/xrnotifyd/xrnotify/sources/ledgerfile"
-	"github.com/xrnotifyd/xrnotify/sources/xrpl"
 )
-
-// Classifiers returns the daemon's classifiers, in order.
-func Classifiers() []pipeline.Classifier {
-	return []pipeline.Classifier{xrplevents.New(), balances.New()}
-}
 
 // IsPostgres reports whether --db names a server rather than a file.
 func IsPostgres(db string) bool {
@@ -60,51 +51,31 @@ func Logger(s config.Settings, to io.Writer) *slog.Logger {
 	return slog.New(slog.NewTextHandler(to, options))
 }
 
-// LiveSource returns the source that follows the servers.
-func LiveSource(c *config.Config, log *slog.Logger) (*xrpl.Source, error) {
-	source, err := xrpl.New(xrpl.Config{Network: string(c.Network), URLs: c.XRPLURLs, FromLedger: c.FromLedger, Logger: log})
-	if err != nil {
-		return nil, c.At("xrpl-url", err)
+// assembly is what the settings make before anything is opened.
+type assembly struct {
+	config      *config.Config
+	certificate *tls.Certificate
+	sinks       pipeline.Sinks
+	traces      traceSettings
+	options     []pipeline.Option
+	// typePlaces has where each of the host's own types was declared.
+	typePlaces []string
+}
+
+// assemble opens and starts nothing. A fault in the settings is a [*config.Error].
+func (d Daemon) assemble() (_ *assembly, err error) {
+	c, a := d.Config, &assembly{config: d.Config}
+	d.logWarnings()
+	if c.Pprof && c.MetricsListen == "" {
+		return nil, c.At("pprof", errors.New("needs --metrics-listen, which is where profiles are served"))
 	}
-	return source, nil
-}
-
-// filesWithServer reads files, and has a server for replays of ledger ranges.
-type filesWithServer struct {
-	*ledgerfile.Source
-	rangeReader
-}
-
-type rangeReader struct{ *xrpl.Source }
-
-// source returns nil for none. Of --no-source, --ledger-file and --xrpl-url the
-// one from the highest layer decides, and within a layer the first.
-func source(c *config.Config, log *slog.Logger) (pipeline.Source, error) {
-	live, err := LiveSource(c, log)
-	if err != nil {
+	if a.certificate, err = loadCertificate(c); err != nil {
 		return nil, err
 	}
-	files, urls := c.Layer("ledger-file"), c.Layer("xrpl-url")
-	if c.NoSource && c.Layer("no-source") >= max(files, urls) {
-		return nil, nil
+	if a.sinks, err = buildSinks(c, d.Log); err != nil {
+		return nil, err
 	}
-	if len(c.LedgerFiles) == 0 || files < urls {
-		return live, nil
-	}
-	for _, path := range c.LedgerFiles {
-		if _, err := os.Stat(path); err != nil {
-			return nil, fmt.Errorf("read the ledger file: %w", err)
-		}
-	}
-	fromFiles := ledgerfile.New(string(c.Network), c.LedgerFiles...)
-	if len(c.XRPLURLs) > 0 {
-		return filesWithServer{fromFiles, rangeReader{live}}, nil
-	}
-	return fromFiles, nil
-}
-
-// assemble builds the pipeline. A fault in the settings is a [*config.Error].
-func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeline.Pipeline, error) {
+	a.traces = readTraceSettings(d.Log)
 	const minAdminKey = 24
 	if c.AdminKey != "" && len(c.AdminKey) < minAdminKey {
 		return nil, &config.Error{Place: "XRNOTIFY_ADMIN_KEY", Err: fmt.Errorf("must have at least %d characters", minAdminKey)}
@@ -116,7 +87,7 @@ func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeli
 	if err != nil {
 		return nil, err
 	}
-	src, err := source(c, log)
+	src, err := source(c, d.Log)
 	if err != nil {
 		return nil, err
 	}
@@ -124,24 +95,28 @@ func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeli
 	if err != nil {
 		return nil, err
 	}
-	options := []pipeline.Option{
+	a.typePlaces, a.options = places, []pipeline.Option{
 		pipeline.WithStore(store), pipeline.WithSource(src), pipeline.WithClassifier(Classifiers()...), pipeline.WithCatalog(types...),
-		pipeline.WithFilters(celfilter.New()), pipeline.WithRetryPolicy(c.RetrySchedule.Waits()), pipeline.WithLogger(log),
-		pipeline.WithRetention(time.Duration(c.Retention)), pipeline.WithUnmatchedRetention(time.Duration(c.UnmatchedRetention)),
-		pipeline.WithOperatorKey(c.AdminKey), pipeline.WithEncryptionKey(c.EncryptionKey),
+		pipeline.WithFilters(celfilter.New()), pipeline.WithRetryPolicy(c.RetrySchedule.Waits()), pipeline.WithLogger(d.Log),
+		pipeline.WithRetention(time.Duration(c.Retention)), pipeline.WithUnmatchedRetention(time.Duration(min(c.UnmatchedRetention, c.Retention))),
+		pipeline.WithOperatorKey(c.AdminKey), pipeline.WithEncryptionKey(c.EncryptionKey), pipeline.WithSubscriptionLimit(int(c.MaxWebhooks)),
 	}
-	for name, sink := range sinks {
-		options = append(options, pipeline.WithSink(name, sink))
+	for name, sink := range a.sinks {
+		a.options = append(a.options, pipeline.WithSink(name, sink))
 	}
-	options = append(options, declarations(c.Webhooks)...)
+	a.options = append(a.options, declarations(c.Webhooks)...)
+	return a, nil
+}
 
-	p, err := pipeline.New(options...)
+// place gives a fault in a declaration its line in the file.
+func (a *assembly) place(err error) error {
+	c := a.config
 	fault, ok := errors.AsType[*pipeline.DeclarationError](err)
 	if !ok {
-		return p, err
+		return err
 	}
 	if fault.IsEventType {
-		return nil, c.At(places[fault.Index], fault.Err)
+		return c.At(a.typePlaces[fault.Index], fault.Err)
 	}
 	path := fmt.Sprintf("webhooks[%d]", fault.Index)
 	if refusal, ok := errors.AsType[*pipeline.Error](fault.Err); ok && refusal.Field != "" {
@@ -149,9 +124,9 @@ func assemble(c *config.Config, sinks pipeline.Sinks, log *slog.Logger) (*pipeli
 		if refusal.Code == "ssrf_blocked" && !c.AllowPrivateTargets && !strings.Contains(message, "--allow") {
 			message += " (for a receiver on this machine or network, use --allow-private-targets)"
 		}
-		return nil, c.At(path+"."+refusal.Field, errors.New(message))
+		return c.At(path+"."+refusal.Field, errors.New(message))
 	}
-	return nil, c.At(path, fault.Err)
+	return c.At(path, fault.Err)
 }
 
 // publishedTypes returns the host's own types, and where each was declared.

@@ -23,6 +23,8 @@ type Daemon struct {
 	Version string
 	// SignInLinks lets a URL with a key in it sign in to the dashboard.
 	SignInLinks bool
+	// Mount, unless nil, adds routes to those of the API and the dashboard.
+	Mount func(site *http.ServeMux, p *pipeline.Pipeline)
 	// Started is called once the pipeline runs, just before url is served.
 	Started func(p *pipeline.Pipeline, url string) error
 }
@@ -30,23 +32,21 @@ type Daemon struct {
 // Run serves until ctx ends, then drains and returns nil.
 func (d Daemon) Run(ctx context.Context) error {
 	c := d.Config
-	if c.Pprof && c.MetricsListen == "" {
-		return c.At("pprof", errors.New("needs --metrics-listen, which is where profiles are served"))
-	}
-	certificate, err := loadCertificate(c)
+	a, err := d.assemble()
 	if err != nil {
 		return err
 	}
-	sinks, err := buildSinks(c, d.Log)
+	traced, flush, err := a.traces.start(ctx, d.Log, d.Version)
 	if err != nil {
 		return err
 	}
-	p, err := assemble(c, sinks, d.Log)
+	defer flush()
+	p, err := pipeline.New(append(a.options, traced...)...)
 	if err != nil {
-		return err
+		return a.place(err)
 	}
 	defer p.Close()
-	site, metrics, err := d.handlers(p, sinks)
+	site, metrics, err := d.handlers(p, a.sinks)
 	if err != nil {
 		return err
 	}
@@ -64,7 +64,7 @@ func (d Daemon) Run(ctx context.Context) error {
 		defer metricsListener.Close()
 	}
 	url := "http://" + listener.Addr().String()
-	if certificate != nil {
+	if a.certificate != nil {
 		url = "https://" + listener.Addr().String()
 	}
 
@@ -92,7 +92,7 @@ func (d Daemon) Run(ctx context.Context) error {
 		}
 		d.Log.Info("serving the API and the dashboard", "url", url, "version", d.Version)
 		defer d.Log.Info("stopping: finishing the attempts in flight")
-		return ServeHTTP(ctx, listener, certificate, site)
+		return ServeHTTP(ctx, listener, a.certificate, site)
 	})
 	return group.Wait()
 }

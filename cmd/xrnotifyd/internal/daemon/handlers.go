@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/accountlist"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/api"
 	"github.com/xrnotifyd/xrnotify/pipeline/api/custody"
@@ -41,7 +42,12 @@ func (d Daemon) handlers(p *pipeline.Pipeline, sinks pipeline.Sinks) (site, priv
 		site.Handle(path, rest)
 	}
 	site.Handle("/webhooks/", custody.New(p, config))
-	site.Handle("/", dashboard.New(p, dashboard.Config{Logger: d.Log, Version: d.Version, SignInLinks: d.SignInLinks}))
+	site.Handle("/", dashboard.New(p, dashboard.Config{
+		Limiter: config.Limiter, ReadAccounts: accountlist.Read, Logger: d.Log, Version: d.Version, SignInLinks: d.SignInLinks,
+	}))
+	if d.Mount != nil {
+		d.Mount(site, p)
+	}
 
 	private = http.NewServeMux()
 	private.Handle("GET /metrics", config.Metrics)

@@ -13,7 +13,7 @@ const (
 	// The heap may grow to five times what is live, but once the runtime holds
 	// allowance, only by half.
 	gcPercent = 400
-	allowance = 72 << 20
+	allowance = 50 << 20
 	// quietBelow is the bytes allocated between two looks by a process at rest.
 	quietBelow = 128 << 10
 	// worthReleasing is the bytes allocated since the last release.

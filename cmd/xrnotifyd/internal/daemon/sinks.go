@@ -1,8 +1,11 @@
 package daemon
 
 import (
+	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"regexp"
 	"slices"
@@ -12,13 +15,15 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/plugins/host"
 	"github.com/xrnotifyd/xrnotify/sinks/broker/amqp"
+	"github.com/xrnotifyd/xrnotify/sinks/broker/kafka"
+	"github.com/xrnotifyd/xrnotify/sinks/broker/nats"
 	"github.com/xrnotifyd/xrnotify/sinks/jsonl"
 	"github.com/xrnotifyd/xrnotify/sinks/webhook"
 )
 
 var sinkName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
-// buildSinks makes every sink, and starts none.
+// buildSinks makes every sink. It opens no connection or file, and starts no process.
 func buildSinks(c *config.Config, log *slog.Logger) (pipeline.Sinks, error) {
 	hooks, err := webhook.New(webhook.Config{AllowPrivateTargets: c.AllowPrivateTargets, EgressProxy: c.EgressProxy})
 	if err != nil {
@@ -61,19 +66,56 @@ func buildSinks(c *config.Config, log *slog.Logger) (pipeline.Sinks, error) {
 }
 
 func builtIn(s config.Sink, log *slog.Logger) (pipeline.Sink, error) {
-	switch strings.ToLower(strings.TrimSpace(s.Type)) {
+	kind, err := s.Check()
+	if err != nil {
+		return nil, err
+	}
+	log = log.With("sink", s.Name)
+	b := &brokerSink{settings: s}
+	if s.WantsTLS() {
+		b.tls = new(tls.Config)
+	}
+	switch kind {
 	case "jsonl":
-		if s.Path == "" || s.URL+s.Exchange+s.RoutingKey+s.Queue != "" {
-			return nil, errors.New("a jsonl sink takes a path, and nothing else")
+		if s.Path == "" {
+			return nil, errors.New("a jsonl sink needs a path")
 		}
 		return jsonl.File(s.Path), nil
 	case "amqp":
-		if s.Path != "" {
-			return nil, errors.New("an amqp sink takes no path")
-		}
-		return amqp.New(amqp.Config{URL: s.URL, Exchange: s.Exchange, RoutingKey: s.RoutingKey, Queue: s.Queue, Logger: log})
+		b.startable, err = amqp.New(amqp.Config{URL: s.URL, Exchange: s.Exchange, RoutingKey: s.RoutingKey, Queue: s.Queue, TLS: b.tls, Logger: log})
+	case "nats":
+		b.startable, err = nats.New(nats.Config{
+			URL: s.URL, Subject: s.Subject, Stream: s.Stream,
+			Username: s.Username, Password: s.Password, Token: s.Token, CredentialsFile: s.CredentialsFile, TLS: b.tls, Logger: log,
+		})
+	case "kafka":
+		// One variable often holds all the brokers, with commas between them.
+		brokers := strings.Fields(strings.ReplaceAll(strings.Join(s.Brokers, " "), ",", " "))
+		b.startable, err = kafka.New(kafka.Config{
+			Brokers: brokers, Topic: s.Topic, Username: s.Username, Password: s.Password, Mechanism: s.Mechanism, TLS: b.tls, Logger: log,
+		})
 	}
-	return nil, errors.New("the type must be jsonl or amqp")
+	return b, err
+}
+
+type startable interface {
+	pipeline.Sink
+	io.Closer
+	Start(context.Context) error
+}
+
+// brokerSink reads its certificates only when it starts.
+type brokerSink struct {
+	startable
+	settings config.Sink
+	tls      *tls.Config
+}
+
+func (b *brokerSink) Start(ctx context.Context) error {
+	if err := b.settings.LoadTLS(b.tls); err != nil {
+		return err
+	}
+	return b.startable.Start(ctx)
 }
 
 // allPlugins returns the file's plugins, then those of --plugin. A flag that

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"strconv"
 
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/daemon"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/signing"
 )
@@ -35,24 +36,30 @@ func flaky(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// subscribe makes a webhook for each, and returns their names by id.
-func (r receivers) subscribe(ctx context.Context, c *pipeline.Client) (map[string]string, error) {
-	names := map[string]string{}
+// subscribe makes a webhook for each.
+func (r receivers) subscribe(ctx context.Context, c *pipeline.Client) error {
+	everything := []string{"*"}
+	for _, classifier := range daemon.Classifiers() {
+		for _, t := range classifier.Types() {
+			if t.NamedOnly {
+				everything = append(everything, t.Name)
+			}
+		}
+	}
 	for _, hook := range []struct {
 		name, description string
 		types             []string
 	}{
-		{"flaky", "Flaky receiver: payments and accounts", []string{"payment.*", "account.*"}},
-		{"healthy", "Healthy receiver: everything", []string{"*"}},
+		{"flaky", "Flaky receiver: deposits and accounts", []string{"deposit.received", "account.*"}},
+		{"healthy", "Healthy receiver: everything", everything},
 	} {
-		s, err := c.CreateSubscription(ctx, pipeline.Subscription{
-			Description: hook.description, Match: pipeline.Match{Types: hook.types},
+		_, err := c.CreateSubscription(ctx, pipeline.Subscription{
+			Name: hook.name, Description: hook.description, Match: pipeline.Match{Types: hook.types},
 			Endpoint: pipeline.Endpoint{URL: r.URL + "/" + hook.name, Secret: r.secret},
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
-		names[s.ID] = hook.name
 	}
-	return names, nil
+	return nil
 }

@@ -33,6 +33,8 @@ func CommandFirst(args []string) []string {
 			}
 		case strings.HasPrefix(name, "-"):
 			return args
+		case name == "sandbox" && i+1 < len(args) && args[i+1] == "pay": // the sandbox itself has no such flags
+			return slices.Concat(args[i:i+2], args[:i], args[i+2:])
 		default:
 			return slices.Concat(args[i:i+1], args[:i], args[i+1:])
 		}

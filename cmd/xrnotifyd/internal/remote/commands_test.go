@@ -22,7 +22,7 @@ func TestWebhookCommands(t *testing.T) {
 	s.shows("webhooks update "+id+" --no-active --retry-schedule none", "is_active false", "retry_schedule none", "timeout 3s", ann)
 	s.shows("webhooks update "+id+" --reset timeout,retry-schedule", "is_active false", "retry_schedule -", "timeout -")
 	s.fails("webhooks update "+id+" --reset timeout --timeout 1s", "both")
-	s.fails("webhooks update "+id+" --account=", "everyone")
+	s.fails("webhooks update "+id+" --account=", "--reset account")
 	s.fails("webhooks update "+id+" --accounts-file -", "everyone")
 
 	s.stdin = "\xff\xfe" + strings.Join(strings.Split("# customers\r\n"+ben+" # since May\r\n", ""), "\x00") + "\x00" // UTF-16, as PowerShell saves it
@@ -111,4 +111,21 @@ func TestTheKeyFollowsNoRedirect(t *testing.T) {
 	if s.received.Load() != nil {
 		t.Error("the redirect was followed")
 	}
+}
+
+func TestWarningsGoToStandardErrorAndStayInTheJSON(t *testing.T) {
+	s, ann := newShell(t), xrpltest.Address("ann")
+	s.stdin = "\ufeffName;Kunde\r\n\"Ann; A\";" + ann + "\r\n"
+	s.shows("webhooks create --name deposits --types payment.xrp --accounts-file - --timeout 0s --header A:1 --header A:2 --url "+s.receiver, "name deposits", ann,
+		"warning: standard input: line 1: has no address", "warning: timeout: is 0", "warning: --header: A is given more than once")
+	id := s.json("webhooks").Data[0].ID
+	stdout, stderr, err := s.try("webhooks update " + id + " --reset account")
+	if s.check(err); strings.Contains(stdout, "warning") || !strings.Contains(stderr, "every account's events") {
+		t.Errorf("it printed %s and %s", stdout, stderr)
+	}
+	s.shows("deliveries --json --since 2025-01-15 --until 2025-01-15", `"field": "until"`, "warning: until")
+	s.shows("replay start --all --until 2001-01-01 --webhook "+id, "warning: --all")
+	s.shows("events publish wallet.created {} --id once")
+	s.shows("events publish wallet.created {} --id once", "nothing is sent")
+	s.fails("webhooks update "+id+" --description \xff", "not UTF-8")
 }

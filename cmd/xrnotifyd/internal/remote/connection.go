@@ -9,9 +9,13 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 // Connection is the flags that all the commands have.
@@ -19,10 +23,15 @@ type Connection struct {
 	Server string `env:"XRNOTIFY_SERVER" default:"http://127.0.0.1:8080" placeholder:"URL" help:"The daemon's address (default: ${default})."`
 	Key    string `env:"XRNOTIFY_KEY,XRNOTIFY_ADMIN_KEY" help:"An API key."`
 	JSON   bool   `name:"json" help:"Print the API's answer as JSON."`
+
+	streams terminal.Streams
+	// warnings is what the server has warned of so far.
+	warnings []warning
 }
 
 // AfterApply hands the flags to the chosen subcommand.
 func (c *Connection) AfterApply(parsed *kong.Context) error {
+	c.streams.Err = parsed.Stderr
 	parsed.Bind(c)
 	return nil
 }
@@ -100,11 +109,32 @@ func (c *Connection) call(ctx context.Context, r request) (json.RawMessage, erro
 	case resp.StatusCode == http.StatusNoContent:
 		return nil, nil
 	case resp.StatusCode/100 == 2 && json.Valid(answer):
+		c.showWarnings(answer)
+		if r.target == eventsPath && r.method == http.MethodPost && resp.StatusCode == http.StatusOK {
+			c.streams.Warn(pipeline.Warning{Field: "--id", Message: "has been published before, so nothing is sent"})
+		}
 		return answer, nil
 	case json.Unmarshal(answer, &failure) == nil && failure.Error != nil && failure.Error.Code != "":
 		return nil, failure.Error
 	}
 	return nil, fmt.Errorf("%s answered %s, but not as the API does: check --server", base.Redacted(), resp.Status)
+}
+
+type warning struct {
+	Field   string `json:"field"`
+	Message string `json:"message"`
+}
+
+// showWarnings prints an answer's, each once however many pages repeat it.
+func (c *Connection) showWarnings(answer json.RawMessage) {
+	var said struct{ Warnings []warning }
+	_ = json.Unmarshal(answer, &said) // an answer of another shape has none
+	for _, w := range said.Warnings {
+		if !slices.Contains(c.warnings, w) {
+			c.warnings = append(c.warnings, w)
+			c.streams.Warn(pipeline.Warning(w))
+		}
+	}
 }
 
 // encode keeps a payload's <, > and & as they are.

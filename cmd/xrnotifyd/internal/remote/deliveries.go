@@ -32,8 +32,21 @@ type ForWebhook struct {
 	Webhook string `json:"webhook_id,omitzero" aliases:"webhook-id" placeholder:"ID" help:"Only this webhook's."`
 }
 
+// Clues is the flags that find one payment's events or deliveries.
+type Clues struct {
+	Account        string `placeholder:"ADDRESS" help:"Only those that involve this account."`
+	TxHash         string `placeholder:"HASH" help:"Only this transaction's."`
+	DestinationTag string `aliases:"tag" placeholder:"TAG" help:"Only those with this destination tag."`
+}
+
+func (c Clues) with(q query) query {
+	q["account"], q["tx_hash"], q["destination_tag"] = c.Account, c.TxHash, c.DestinationTag
+	return q
+}
+
 type deliveriesList struct {
 	ForWebhook
+	Clues
 	Status string `help:"pending, retrying, delivered or failed."`
 	Type   string `aliases:"event-type" help:"An event type or a wildcard."`
 	Event  string `aliases:"event-id" placeholder:"ID" help:"Only this event's."`
@@ -43,7 +56,7 @@ type deliveriesList struct {
 
 func (d deliveriesList) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
 	q := query{"webhook_id": d.Webhook, "status": d.Status, "event_type": d.Type, "event_id": d.Event, "since": d.Since, "until": d.Until}
-	return c.list(ctx, out, listing{deliveriesPath, q, d.Paging, []string{"id", "webhook_id", "event_type", "status", "attempts", "created_at", "last_error"}})
+	return c.list(ctx, out, listing{deliveriesPath, d.with(q), d.Paging, []string{"id", "webhook_id", "webhook_name", "event_type", "status", "attempts", "created_at", "last_error"}})
 }
 
 type deliveriesGet struct{ Subject }
@@ -71,15 +84,16 @@ func (d deliveriesGet) Run(ctx context.Context, out *terminal.Streams, c *Connec
 }
 
 type deliveriesRetry struct {
-	ID     string `arg:"" optional:"" json:"-" help:"The delivery's id."`
-	Failed bool   `json:"-" aliases:"all" help:"Retry all that failed."`
+	ID              string `arg:"" optional:"" json:"-" help:"The delivery's id."`
+	Failed          bool   `json:"-" aliases:"all" help:"Retry all that failed."`
+	IncludeRetrying bool   `json:"include_retrying,omitzero" help:"Also those that are waiting for their next attempt."`
 	ForWebhook
 	Period
 }
 
 func (d deliveriesRetry) Validate() error {
-	if many := d.Failed || d.Webhook != "" || d.Period != (Period{}); many == (d.ID != "") {
-		return errors.New("give either a delivery's id, or --failed with any of --webhook, --since and --until")
+	if many := d.Failed || d.IncludeRetrying || d.Webhook != "" || d.Period != (Period{}); many == (d.ID != "") {
+		return errors.New("give either a delivery's id, or --failed with any of --include-retrying, --webhook, --since and --until")
 	}
 	return nil
 }

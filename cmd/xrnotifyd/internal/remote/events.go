@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/textfile"
 )
 
 const eventsPath = "/v1/events"
@@ -16,14 +17,14 @@ type eventsCommand struct {
 
 	List    eventsList    `cmd:"" default:"withargs" help:"List events, newest first."`
 	Get     eventsGet     `cmd:"" aliases:"show" help:"Show an event."`
+	Proof   eventsProof   `cmd:"" help:"Print the XPOP that proves an event's transaction, for xrnotifyd verify."`
 	Publish eventsPublish `cmd:"" help:"Publish an event of your own."`
 	Types   eventsTypes   `cmd:"" help:"List the event types; with --json, their samples and schemas too."`
 }
 
 type eventsList struct {
-	Type      string `aliases:"event-type" help:"An event type or a wildcard."`
-	Account   string `placeholder:"ADDRESS" help:"Only those that involve this account."`
-	TxHash    string `placeholder:"HASH" help:"Only this transaction's."`
+	Type string `aliases:"event-type" help:"An event type or a wildcard."`
+	Clues
 	LedgerMin string `placeholder:"INDEX" help:"From this ledger."`
 	LedgerMax string `placeholder:"INDEX" help:"Up to this ledger."`
 	Period
@@ -31,10 +32,7 @@ type eventsList struct {
 }
 
 func (e eventsList) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	q := query{
-		"event_type": e.Type, "account": e.Account, "tx_hash": e.TxHash,
-		"ledger_min": e.LedgerMin, "ledger_max": e.LedgerMax, "since": e.Since, "until": e.Until,
-	}
+	q := e.with(query{"event_type": e.Type, "ledger_min": e.LedgerMin, "ledger_max": e.LedgerMax, "since": e.Since, "until": e.Until})
 	return c.list(ctx, out, listing{eventsPath, q, e.Paging, []string{"timestamp", "ledger_index", "event_type", "event_id"}})
 }
 
@@ -42,6 +40,16 @@ type eventsGet struct{ Subject }
 
 func (e eventsGet) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
 	return c.show(ctx, out, get(at(eventsPath, e.ID)))
+}
+
+type eventsProof struct{ Subject }
+
+func (e eventsProof) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
+	proof, err := c.call(ctx, get(at(eventsPath, e.ID)+"/proof"))
+	if err != nil {
+		return err
+	}
+	return printJSON(out, proof)
 }
 
 type eventsPublish struct {
@@ -56,9 +64,10 @@ type eventsPublish struct {
 func (e eventsPublish) Run(ctx context.Context, out *terminal.Streams, c *Connection) (err error) {
 	payload := []byte(e.Payload)
 	if path, isFile := strings.CutPrefix(e.Payload, "@"); isFile || path == "-" {
-		if payload, err = readText(out, path); err != nil {
+		if payload, err = readFile(out, path); err != nil {
 			return err
 		}
+		payload = textfile.Decode(payload)
 	}
 	if err := json.Unmarshal(payload, new(json.RawMessage)); err != nil {
 		return fmt.Errorf("the payload is not JSON (for a file, write @FILE): %w", err)

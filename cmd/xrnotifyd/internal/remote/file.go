@@ -1,48 +1,43 @@
 package remote
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
-	"strings"
-	"unicode"
 
-	encoding "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/accountlist"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
-// readText reads a file, or standard input for "-", as its byte-order mark says.
-func readText(streams *terminal.Streams, path string) ([]byte, error) {
-	in := streams.In
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		in = file
+// readFile reads standard input for "-".
+func readFile(streams *terminal.Streams, path string) ([]byte, error) {
+	if path == "-" {
+		return io.ReadAll(streams.In)
 	}
-	return io.ReadAll(transform.NewReader(in, encoding.BOMOverride(transform.Nop)))
+	return os.ReadFile(path)
 }
 
-// withAccountsFile adds the accounts of a file, if one is named. A # starts a comment.
-func withAccountsFile(streams *terminal.Streams, accounts []string, path string) ([]string, error) {
+// withAccountsFile adds the accounts of a file, if one is named.
+func withAccountsFile(ctx context.Context, streams *terminal.Streams, accounts []string, path string) ([]string, error) {
 	if path == "" {
 		return accounts, nil
 	}
-	text, err := readText(streams, path)
+	content, err := readFile(streams, path)
 	if err != nil {
 		return nil, err
 	}
-	var listed []string
-	for line := range strings.Lines(string(text)) {
-		line, _, _ = strings.Cut(line, "#")
-		listed = append(listed, strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || r == ',' })...)
+	if path == "-" {
+		path = "standard input"
 	}
-	if len(listed) == 0 {
-		return nil, fmt.Errorf("%s has no accounts, and a webhook without any gets everyone's events", path)
+	ctx, warnings := pipeline.CollectWarnings(ctx)
+	listed, err := accountlist.Read(ctx, string(content))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	for _, w := range warnings() {
+		streams.Warn(pipeline.Warning{Field: path, Message: w.Message})
 	}
 	return append(accounts, listed...), nil
 }

@@ -20,6 +20,7 @@ type page struct {
 	Data       []json.RawMessage `json:"data"`
 	HasMore    bool              `json:"has_more"`
 	NextCursor *string           `json:"next_cursor"`
+	Warnings   []warning         `json:"warnings,omitempty"`
 }
 
 // listing is a list route, and the fields of its rows that make the table.
@@ -65,7 +66,7 @@ func (c *Connection) readPages(ctx context.Context, l listing) (page, error) {
 			return last, fmt.Errorf("read the list: %w", err)
 		}
 		if rows = append(rows, last.Data...); !l.paging.All || last.NextCursor == nil {
-			last.Data = rows
+			last.Data, last.Warnings = rows, c.warnings
 			return last, nil
 		}
 		l.query["cursor"] = *last.NextCursor

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -65,6 +66,9 @@ func fieldRows(object json.RawMessage, prefix string) (rows [][]string, _ error)
 			return nil, err
 		}
 		label := fmt.Sprint(prefix, name)
+		if label == "warnings" { // they have gone to standard error
+			continue
+		}
 		if value[0] != '{' || string(value) == "{}" {
 			rows = append(rows, []string{label, cell(value)})
 			continue
@@ -105,27 +109,29 @@ func cell(value json.RawMessage) string {
 	return strings.Join(cells, ", ")
 }
 
-// printTable shows objects in columns, which are named by their fields.
+// printTable shows objects in columns, each named by its field: "id", or
+// "outer.inner as title".
 func printTable(out *terminal.Streams, objects []json.RawMessage, columns ...string) error {
 	// An id is never cut short, since it is there to be copied.
 	const width = 100
-	rows := make([][]string, len(objects))
-	for i, object := range objects {
-		var fields map[string]json.RawMessage
-		if err := json.Unmarshal(object, &fields); err != nil {
-			return fmt.Errorf("read the answer: %w", err)
-		}
-		for _, column := range columns {
-			text := []rune(cell(fields[column]))
-			if len(text) > width && !strings.HasSuffix(column, "id") {
+	header, rows := make([]string, len(columns)), make([][]string, len(objects))
+	for n, column := range columns {
+		path, title, _ := strings.Cut(column, " as ")
+		header[n] = strings.ToUpper(strings.ReplaceAll(cmp.Or(title, path), "_", " "))
+		for i, value := range objects {
+			for name := range strings.SplitSeq(path, ".") {
+				var fields map[string]json.RawMessage
+				if err := json.Unmarshal(value, &fields); err != nil && value != nil {
+					return fmt.Errorf("read the answer: %w", err)
+				}
+				value = fields[name]
+			}
+			text := []rune(cell(value))
+			if len(text) > width && !strings.HasSuffix(path, "id") {
 				text = append(text[:width-1], '…')
 			}
 			rows[i] = append(rows[i], string(text))
 		}
-	}
-	header := make([]string, len(columns))
-	for i, column := range columns {
-		header[i] = strings.ToUpper(strings.ReplaceAll(column, "_", " "))
 	}
 	return out.Table(header, rows)
 }

@@ -18,8 +18,10 @@ type replayJob struct {
 	ID            string `json:"job_id"`
 	Status, Error string
 	Progress      float64
-	Processed     int64 `json:"processed_events"`
-	Failed        int64 `json:"failed_events"`
+	Processed     int64  `json:"processed_events"`
+	Failed        int64  `json:"failed_events"`
+	LedgerDone    uint64 `json:"ledger_done"`
+	LedgerMax     uint64 `json:"ledger_max"`
 }
 
 // showReplay prints the job that a request answers with, if asked to at its end.
@@ -36,7 +38,7 @@ func (c *Connection) showReplay(ctx context.Context, out *terminal.Streams, r re
 		if ctx.Err() != nil {
 			err = errors.New("interrupted")
 		}
-		return fmt.Errorf("%w\nThe replay goes on; see it with: xrnotifyd replay get --wait %s", err, terminal.Safe(job.ID))
+		return fmt.Errorf("%w\nThe replay goes on; see it with: xrnotifyd replay get --wait %s\nStop it with: xrnotifyd replay cancel %[2]s", err, terminal.Safe(job.ID))
 	}
 	switch err := c.print(out, answer); {
 	case err != nil:
@@ -90,6 +92,9 @@ func (b *progressBar) draw(job replayJob) {
 	done := min(max(job.Progress, 0), 1)
 	bar := fmt.Sprintf("%-9s [%-*s]", terminal.Safe(job.Status), width, strings.Repeat("#", int(done*width)))
 	line := fmt.Sprintf("%s %3d%%  %d events", bar, int(done*100), job.Processed)
+	if job.LedgerDone != 0 {
+		line += fmt.Sprintf(", ledger %d of %d", job.LedgerDone, job.LedgerMax)
+	}
 	if b.inPlace {
 		fmt.Fprint(b.w, "\r", line)
 	} else if bar != b.drawn {

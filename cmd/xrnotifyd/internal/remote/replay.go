@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 const replayPath = "/v1/replay"
@@ -26,7 +27,7 @@ type replayList struct {
 }
 
 func (r replayList) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	columns := []string{"job_id", "webhook_id", "status", "processed_events", "failed_events", "total_events", "created_at"}
+	columns := []string{"job_id", "webhook_id", "webhook_name", "status", "ledger_done", "ledger_max", "processed_events", "failed_events", "total_events", "created_at"}
 	return c.list(ctx, out, listing{replayPath, query{"webhook_id": r.Webhook}, r.Paging, columns})
 }
 
@@ -43,8 +44,10 @@ type replayStart struct {
 	Webhook       string   `required:"" json:"webhook_id" aliases:"webhook-id" placeholder:"ID" help:"The webhook to send to."`
 	Events        []string `json:"event_ids,omitzero" name:"event" aliases:"event-id" sep:"none" placeholder:"ID" help:"An event to send; repeatable."`
 	ReplayFilters `json:"-"`
-	All           bool `json:"-" help:"Send every event in the log that the webhook matches."`
-	Wait          bool `json:"-" default:"true" negatable:"" help:"Follow the replay with a progress bar (the default)."`
+	Follow        string `json:"follow,omitzero" placeholder:"WAY" help:"For a range: ledgers reads every one, accounts only those in which the accounts appear (default: the daemon's)."`
+	Verify        string `json:"verify,omitzero" placeholder:"CHECK" help:"For a range: hashes or quorum (default: the daemon's)."`
+	All           bool   `json:"-" help:"Send every event in the log that the webhook matches."`
+	Wait          bool   `json:"-" default:"true" negatable:"" help:"Follow the replay with a progress bar (the default)."`
 }
 
 func (r replayStart) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
@@ -52,7 +55,11 @@ func (r replayStart) Run(ctx context.Context, out *terminal.Streams, c *Connecti
 		replayStart
 		Filters *ReplayFilters `json:"filters,omitzero"`
 	}{replayStart: r}
-	if r.All || !reflect.ValueOf(r.ReplayFilters).IsZero() {
+	filtered := !reflect.ValueOf(r.ReplayFilters).IsZero()
+	if r.All && filtered {
+		out.Warn(pipeline.Warning{Field: "--all", Message: "has no effect, since a filter chooses the events"})
+	}
+	if r.All || filtered {
 		body.Filters = &r.ReplayFilters
 	} else if len(r.Events) == 0 {
 		return errors.New("say what to replay: --event, a filter such as --since or --ledger-min, or --all")

@@ -10,16 +10,18 @@ import (
 	"strings"
 
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 // Settings is a webhook's flags, and the body that they make. One that is not
 // given stays nil, and is not sent.
 type Settings struct {
-	URL           *string  `json:"url,omitzero" help:"Where to post."`
+	Name          *string  `json:"name,omitzero" help:"A name, unique within the tenant, to show beside its id."`
+	URL           *string  `json:"url,omitzero" empty:"send elsewhere with --sink" help:"Where to post."`
 	Sink          *string  `json:"sink,omitzero" placeholder:"NAME" help:"A sink of the daemon, instead of a URL."`
 	Types         []string `json:"event_types,omitzero" aliases:"type,event-types" placeholder:"TYPE" help:"Event types, families such as nft.*, or *."`
 	Accounts      []string `json:"account_filters,omitzero" name:"account" aliases:"accounts" placeholder:"ADDRESS" help:"Only these accounts' events; repeatable."`
-	AccountsFile  string   `json:"-" placeholder:"FILE" help:"A file of addresses, one a line; - is standard input."`
+	AccountsFile  string   `json:"-" placeholder:"FILE" help:"A list of addresses, or a table saved as CSV; - is standard input."`
 	Role          *string  `json:"account_role,omitzero" aliases:"account-role" help:"The part that the account plays: any, sender or receiver."`
 	Filter        *string  `json:"filter,omitzero" placeholder:"CEL" help:"An expression over the envelope."`
 	Description   *string  `json:"description,omitzero" placeholder:"TEXT" help:"What it is for."`
@@ -31,21 +33,17 @@ type Settings struct {
 	MaxInFlight   *int     `json:"max_in_flight,omitzero" placeholder:"N" help:"Attempts at once."`
 	RateLimit     *float64 `json:"rate_limit,omitzero" placeholder:"N" help:"Attempts a second."`
 	Timeout       *string  `json:"timeout,omitzero" placeholder:"DURATION" help:"How long an attempt may take."`
-	RetrySchedule []string `json:"retry_schedule,omitzero" placeholder:"WAIT" help:"Waits between attempts, such as 1m,5m; none for no retries."`
+	RetrySchedule []string `json:"retry_schedule,omitzero" placeholder:"WAIT" empty:"write none for no retries" help:"Waits between attempts, such as 1m,5m; none for no retries."`
 }
 
 // resettable has the API's name for each flag that --reset takes.
 var resettable = map[string]string{
-	"sink": "sink", "account": "account_filters", "role": "account_role", "filter": "filter", "description": "description", "format": "format",
+	"name": "name", "sink": "sink", "account": "account_filters", "role": "account_role", "filter": "filter", "description": "description", "format": "format",
 	"header": "headers", "max-in-flight": "max_in_flight", "rate-limit": "rate_limit", "timeout": "timeout", "retry-schedule": "retry_schedule",
 }
 
-func (s Settings) body(streams *terminal.Streams, reset []string) (fields map[string]json.RawMessage, err error) {
-	// An unset shell variable must not widen a webhook to the whole ledger.
-	if s.Accounts != nil && len(s.Accounts) == 0 {
-		return nil, errors.New("--account is empty, and a webhook without accounts gets everyone's events; for that, leave it out or use --reset account")
-	}
-	if s.Accounts, err = withAccountsFile(streams, s.Accounts, s.AccountsFile); err != nil {
+func (s Settings) body(ctx context.Context, streams *terminal.Streams, reset []string) (fields map[string]json.RawMessage, err error) {
+	if s.Accounts, err = withAccountsFile(ctx, streams, s.Accounts, s.AccountsFile); err != nil {
 		return nil, err
 	}
 	if slices.Equal(s.RetrySchedule, []string{"none"}) {
@@ -57,7 +55,11 @@ func (s Settings) body(streams *terminal.Streams, reset []string) (fields map[st
 		if cut < 0 {
 			return nil, errors.New("--header must be NAME:VALUE")
 		}
-		headers[strings.TrimSpace(header[:cut])] = strings.TrimSpace(header[cut+1:])
+		name := strings.TrimSpace(header[:cut])
+		if _, again := headers[name]; again {
+			streams.Warn(pipeline.Warning{Field: "--header", Message: name + " is given more than once, and only the last counts"})
+		}
+		headers[name] = strings.TrimSpace(header[cut+1:])
 	}
 	encoded, err := encode(struct {
 		Settings
@@ -81,7 +83,7 @@ func (s Settings) body(streams *terminal.Streams, reset []string) (fields map[st
 type webhooksCreate struct{ Settings }
 
 func (w webhooksCreate) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	body, err := w.body(out, nil)
+	body, err := w.body(ctx, out, nil)
 	if err != nil {
 		return err
 	}
@@ -91,11 +93,11 @@ func (w webhooksCreate) Run(ctx context.Context, out *terminal.Streams, c *Conne
 type webhooksUpdate struct {
 	Subject
 	Settings
-	Reset []string `enum:"sink,account,role,filter,description,format,header,max-in-flight,rate-limit,timeout,retry-schedule" placeholder:"FLAG" help:"Return settings to their defaults, by their flags' names, such as timeout,filter."`
+	Reset []string `enum:"name,sink,account,role,filter,description,format,header,max-in-flight,rate-limit,timeout,retry-schedule" placeholder:"FLAG" help:"Return settings to their defaults, by their flags' names, such as timeout,filter."`
 }
 
 func (w webhooksUpdate) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	body, err := w.body(out, w.Reset)
+	body, err := w.body(ctx, out, w.Reset)
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/cmdline"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/remote"
 	"github.com/xrnotifyd/xrnotify/cmd/xrnotifyd/internal/terminal"
 	"github.com/xrnotifyd/xrnotify/pipeline"
@@ -84,11 +85,11 @@ func (s *shell) try(line string) (stdout, stderr string, _ error) {
 	var root struct {
 		remote.Commands `embed:""`
 	}
-	parsed, err := kong.Must(&root).Parse(remote.CommandFirst(strings.Split(line, " ")))
+	var out, errOut bytes.Buffer
+	parsed, _, err := cmdline.Parse(kong.Must(&root, kong.Writers(&out, &errOut)), remote.CommandFirst(strings.Split(line, " ")))
 	if err != nil {
 		return "", "", err
 	}
-	var out, errOut bytes.Buffer
 	parsed.BindTo(s.t.Context(), (*context.Context)(nil))
 	err = parsed.Run(&terminal.Streams{In: strings.NewReader(s.stdin), Out: &out, Err: &errOut})
 	if all := fmt.Sprint(&out, &errOut, err); strings.ContainsAny(all, "\x1b\u009b\u202e") {

@@ -23,6 +23,7 @@ type webhooksCommand struct {
 	AddAccounts    accountsAdd    `cmd:"" help:"Add to a webhook's accounts."`
 	RemoveAccounts accountsRemove `cmd:"" help:"Remove some of a webhook's accounts."`
 	RotateSecret   webhooksRotate `cmd:"" aliases:"rotate" help:"Replace the signing secret."`
+	WaiveGaps      webhooksWaive  `cmd:"" help:"Accept that events up to a ledger may be missing, so that delivered_through_ledger moves on."`
 	Test           webhooksTest   `cmd:"" help:"Send a sample event once, now. Exits 1 if it is not delivered."`
 }
 
@@ -34,7 +35,10 @@ type Subject struct {
 type webhooksList struct{ Paging }
 
 func (w webhooksList) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
-	return c.list(ctx, out, listing{webhooksPath, query{}, w.Paging, []string{"id", "name", "url", "sink", "event_types", "is_active", "backlog", "description"}})
+	return c.list(ctx, out, listing{webhooksPath, query{}, w.Paging, []string{
+		"id", "name", "url", "sink", "event_types", "is_active", "backlog",
+		"delivered_through_ledger as delivered_through", "delivered_through_blocked_by.reason as blocked_by", "description",
+	}})
 }
 
 type webhooksGet struct{ Subject }
@@ -52,7 +56,7 @@ func (w webhooksDelete) Run(ctx context.Context, out *terminal.Streams, c *Conne
 type accountsAdd struct {
 	Subject
 	Accounts     []string `arg:"" optional:"" json:"accounts" help:"Classic addresses or X-addresses."`
-	AccountsFile string   `json:"-" placeholder:"FILE" help:"A file of addresses, one a line; - is standard input."`
+	AccountsFile string   `json:"-" placeholder:"FILE" help:"A list of addresses, or a table saved as CSV; - is standard input."`
 }
 
 func (a accountsAdd) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
@@ -60,7 +64,7 @@ func (a accountsAdd) Run(ctx context.Context, out *terminal.Streams, c *Connecti
 }
 
 func (a accountsAdd) send(ctx context.Context, out *terminal.Streams, c *Connection, method string) (err error) {
-	if a.Accounts, err = withAccountsFile(out, a.Accounts, a.AccountsFile); err != nil {
+	if a.Accounts, err = withAccountsFile(ctx, out, a.Accounts, a.AccountsFile); err != nil {
 		return err
 	}
 	return c.show(ctx, out, request{method, at(webhooksPath, a.ID) + "/accounts", a})
@@ -79,6 +83,15 @@ type webhooksRotate struct {
 
 func (w webhooksRotate) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
 	return c.show(ctx, out, post(at(webhooksPath, w.ID)+"/rotate-secret", w))
+}
+
+type webhooksWaive struct {
+	Subject
+	ThroughLedger uint64 `required:"" json:"through_ledger" placeholder:"INDEX" help:"The last ledger whose gaps are waived. This cannot be undone."`
+}
+
+func (w webhooksWaive) Run(ctx context.Context, out *terminal.Streams, c *Connection) error {
+	return c.show(ctx, out, post(at(webhooksPath, w.ID)+"/waive-gaps", w))
 }
 
 type webhooksTest struct {

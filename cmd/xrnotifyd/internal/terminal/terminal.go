@@ -11,12 +11,21 @@ import (
 	"text/tabwriter"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
 // Streams is a command's standard input, output and error.
 type Streams struct {
 	In       io.Reader
 	Out, Err io.Writer
+}
+
+// Warn prints warnings on standard error.
+func (s *Streams) Warn(warnings ...pipeline.Warning) {
+	for _, w := range warnings {
+		fmt.Fprintln(s.Err, "xrnotifyd: warning:", Safe(w.String()))
+	}
 }
 
 // Safe returns text on one line, with control characters, direction overrides
