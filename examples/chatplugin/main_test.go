@@ -17,8 +17,10 @@ import (
 	"github.com/xrnotifyd/xrnotify/plugins/host"
 )
 
-func TestTheBuiltPlugin(t *testing.T) {
-	program := exampletest.Build(t)
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
+func TestThePluginAsAProcess(t *testing.T) {
+	program := exampletest.Program(t)
 	start := func(settings string) (*host.Sink, error) {
 		sink, err := host.New(host.Config{Name: "chat", Path: program, Settings: []byte(settings), Logger: slog.New(slog.DiscardHandler)})
 		if err != nil {

@@ -11,8 +11,10 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 func TestASecondRunGoesOnFromTheCheckpoint(t *testing.T) {
-	program, file := exampletest.Build(t), filepath.Join(t.TempDir(), "readings.txt")
+	program, file := exampletest.Program(t), filepath.Join(t.TempDir(), "readings.txt")
 	var lines string
 	for _, run := range []struct{ added, want string }{
 		{"freezer -18\nnonsense\nfridge 11\n", `"warm:line-3".*"sensor":"fridge","celsius":11`},

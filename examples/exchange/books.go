@@ -3,85 +3,56 @@ package main
 import (
 	"context"
 	"database/sql"
-	"log"
-	"slices"
-	"strings"
+	"fmt"
 
-	"github.com/cockroachdb/apd/v3"
-
-	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/classifiers/deposits"
+	"github.com/xrnotifyd/xrnotify/classifiers/statements"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 )
 
+// A customer is owed the credited deposits with their tag. Amounts are text: add
+// them up as decimals, never as floats.
 const schema = `
-CREATE TABLE IF NOT EXISTS deposits (event_id TEXT PRIMARY KEY, tag INTEGER, asset TEXT NOT NULL, amount TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS balances (tag INTEGER, asset TEXT, amount TEXT NOT NULL, PRIMARY KEY (tag, asset))`
+CREATE TABLE IF NOT EXISTS deposits (event_id TEXT PRIMARY KEY, tx TEXT, tag INTEGER, asset TEXT, amount TEXT, credited BOOLEAN);
+CREATE TABLE IF NOT EXISTS entries (event_id TEXT PRIMARY KEY, tx TEXT, ledger INTEGER, asset TEXT, previous TEXT, delta TEXT, balance TEXT)`
 
-// books is the exchange's ledger of what it owes each customer.
+// books is what the exchange owes its customers, and its wallet's statement.
 type books struct {
 	db                       *sql.DB
 	wallet, currency, issuer string
 }
 
-// credit may be called twice for one event, after a crash. The deposit's row and
-// the balance are written in one transaction, so only the first call counts.
-func (b *books) credit(ctx context.Context, e pipeline.Event) error {
-	var payment xrplevents.IssuedPayment // an XRP payment fills its Payment part
-	if err := e.Decode(&payment); err != nil {
-		return err
-	}
-	if payment.Amount == "0" || strings.HasPrefix(payment.Amount, "-") { // mainnet has recorded a delivery of -1 drop
-		return nil
-	}
-	asset := "drops"
-	if e.Type != xrplevents.TypePaymentXRP {
-		// Anyone can issue a token named USD: only the issuer says what it is worth.
-		if payment.Currency == nil || *payment.Currency != b.currency || !slices.Equal(payment.Issuers, []string{b.issuer}) {
-			log.Printf("ignored %s: not a token that we take", e.ID)
-			return nil
+// record may be called twice for one event, after a crash. The event's id is the
+// row's key, so only the first call counts.
+func (b *books) record(ctx context.Context, delivery pipeline.Delivery) (_ pipeline.Receipt, err error) {
+	var d deposits.Deposit
+	var entry statements.Entry
+	if e := delivery.Event; e.Type == deposits.TypeReceived {
+		if err = e.Decode(&d); err == nil {
+			// One without a tag, or in a token that we do not take, is left for support.
+			credited := d.DestinationTag != nil && (d.Asset == "XRP" || d.Asset == b.currency+"."+b.issuer)
+			_, err = b.db.ExecContext(ctx, "INSERT OR IGNORE INTO deposits VALUES (?, ?, ?, ?, ?, ?)", e.ID, d.TxHash, d.DestinationTag, d.Asset, d.Amount, credited)
 		}
-		asset = b.currency
+	} else if err = e.Decode(&entry); err == nil {
+		_, err = b.db.ExecContext(ctx, "INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)",
+			e.ID, entry.TxHash, e.LedgerIndex, entry.Asset, entry.PreviousBalance, entry.Delta, entry.Balance)
 	}
-
-	tx, err := b.db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback() }() // does nothing after a commit
-	// Amount is what arrived, even where a partial payment stated more.
-	result, err := tx.ExecContext(ctx, "INSERT INTO deposits VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", e.ID, payment.DestinationTag, asset, payment.Amount)
-	if err != nil {
-		return err
-	}
-	if fresh, err := result.RowsAffected(); err != nil || fresh == 0 {
-		return err
-	}
-	// One without a tag stays in deposits, for support to assign.
-	if payment.DestinationTag != nil {
-		if err := addToBalance(ctx, tx, *payment.DestinationTag, asset, payment.Amount); err != nil {
-			return err
-		}
-	}
-	if err := tx.Commit(); err != nil {
-		return err
-	}
-	log.Printf("recorded %s %s from %s", payment.Amount, asset, e.ID)
-	return nil
+	return pipeline.Receipt{}, err
 }
 
-func addToBalance(ctx context.Context, tx *sql.Tx, tag uint32, asset, amount string) error {
-	deposit, _, err := apd.NewFromString(amount)
-	if err != nil {
-		return err
-	}
-	var balance apd.Decimal // no float touches money
-	err = tx.QueryRowContext(ctx, "SELECT COALESCE((SELECT amount FROM balances WHERE tag = ? AND asset = ?), '0')", tag, asset).Scan(&balance)
-	if err != nil {
-		return err
-	}
-	if _, err := apd.BaseContext.Add(&balance, &balance, deposit); err != nil {
-		return err
-	}
-	_, err = tx.ExecContext(ctx, "INSERT OR REPLACE INTO balances VALUES (?, ?, ?)", tag, asset, balance.Text('f'))
-	return err
+// reconcile checks the books up to a ledger. Each entry must start from its asset's
+// opening balance or one that another ended on, in whatever order they came. And a
+// gain with no deposit, such as a trade's, is no customer's and needs a look.
+func (b *books) reconcile(ctx context.Context, through uint64) (string, error) {
+	var gaps, gains int
+	err := b.db.QueryRowContext(ctx, `
+		WITH closed AS (SELECT rowid AS arrival, * FROM entries WHERE ledger <= ?),
+		opening AS (SELECT asset, previous, min(ledger << 32 | arrival) FROM closed GROUP BY asset),
+		ends AS (SELECT asset, previous AS amount, 1 AS n FROM closed
+			UNION ALL SELECT asset, balance, -1 FROM closed UNION ALL SELECT asset, previous, -1 FROM opening),
+		loose AS (SELECT sum(n) AS n FROM ends GROUP BY asset, amount HAVING sum(n) > 0)
+		SELECT (SELECT coalesce(sum(n), 0) FROM loose),
+			(SELECT count(*) FROM closed WHERE delta != '0' AND delta NOT LIKE '-%' AND (tx, asset) NOT IN (SELECT tx, asset FROM deposits))`,
+		through).Scan(&gaps, &gains)
+	return fmt.Sprintf("through ledger %d: %d gaps in the statement, %d gains without a deposit", through, gaps, gains), err
 }

@@ -11,11 +11,13 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 func TestAWebhookMadeThroughTheMountedAPIGetsNoDust(t *testing.T) {
 	t.Setenv("PASSWORD", "sesame")
 	network := exampletest.NewNetwork(t)
 	receiver, bodies := exampletest.Receive(t)
-	example := exampletest.Start(t, exampletest.Build(t), "-listen", "127.0.0.1:0", "-xrpl-url", network.URL(), "-allow-private-targets")
+	example := exampletest.Start(t, exampletest.Program(t), "-listen", "127.0.0.1:0", "-xrpl-url", network.URL(), "-allow-private-targets")
 	host := example.Await(t, `listening on http://[\d.:]+`)[len("listening on "):]
 
 	body := fmt.Sprintf(`{"url": %q, "secret": %q, "event_types": ["payment.xrp"], "ordered": true}`, receiver, os.Getenv("WEBHOOK_SECRET"))

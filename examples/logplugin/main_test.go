@@ -12,8 +12,10 @@ import (
 	"github.com/xrnotifyd/xrnotify/plugins/host"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 func TestEachEventIsInTheHostsLog(t *testing.T) {
-	program := exampletest.Build(t)
+	program := exampletest.Program(t)
 	var log bytes.Buffer
 	sink, err := host.New(host.Config{Name: "log", Path: program, Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	if err != nil {

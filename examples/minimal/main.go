@@ -1,4 +1,4 @@
-// Command minimal prints the XRP that an account receives.
+// Command minimal prints the deposits to an account.
 //
 //	go run ./examples/minimal ACCOUNT [SERVER_URL...]
 package main
@@ -10,7 +10,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	"github.com/xrnotifyd/xrnotify/classifiers/deposits"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/sqlite"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl"
@@ -24,12 +24,12 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	deposits := pipeline.Match{Types: []string{"payment.xrp"}, Accounts: os.Args[1:2], Role: pipeline.Receiver}
+	mine := pipeline.Match{Types: []string{"deposit.received"}, Accounts: os.Args[1:2]}
 	p, err := pipeline.New(
 		pipeline.WithStore(sqlite.File("events.db")),
 		pipeline.WithSource(source),
-		pipeline.WithClassifier(xrplevents.New()),
-		pipeline.Handle("deposits", deposits, func(_ context.Context, e pipeline.Event) error {
+		pipeline.WithClassifier(deposits.New()),
+		pipeline.Handle("deposits", mine, func(_ context.Context, e pipeline.Event) error {
 			log.Printf("%s %s", e.ID, e.Payload) // an event can come twice: drop duplicates by e.ID
 			return nil
 		}),

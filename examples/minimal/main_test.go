@@ -10,12 +10,14 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 func TestDepositsArePrintedAndWithdrawalsAreNot(t *testing.T) {
 	us, them := xrpltest.Address("us"), xrpltest.Address("them")
 	network := exampletest.NewNetwork(t)
-	example := exampletest.Start(t, exampletest.Build(t), us, network.URL())
+	example := exampletest.Start(t, exampletest.Program(t), us, network.URL())
 	hashes := network.Pay(t, xrpltest.Payment{From: us, To: them, Amount: "1"}, xrpltest.Payment{From: them, To: us, Amount: "25"})
-	example.Await(t, hashes[1]+`:payment.xrp .*"amount":"25"`)
+	example.Await(t, hashes[1]+`:deposit.received .*"amount":"25"`)
 	example.Stop(t)
 	if strings.Contains(example.String(), hashes[0]) {
 		t.Error("a withdrawal was printed")

@@ -64,8 +64,9 @@ func run() error {
 	if err != nil {
 		return err
 	}
+	store := sqlite.File("shop.db")
 	p, err := pipeline.New(
-		pipeline.WithStore(sqlite.File("shop.db")),
+		pipeline.WithStore(store),
 		pipeline.WithCatalog(orderPlaced),
 		pipeline.WithSink(pipeline.DefaultSink, sink),
 		pipeline.Subscribe("warehouse", pipeline.Subscription{
@@ -77,8 +78,8 @@ func run() error {
 		return err
 	}
 	defer p.Close()
-	// The shop's own connections to the same file wait their turn to write.
-	db, err := sql.Open("sqlite", "shop.db?_txlock=immediate&_pragma=busy_timeout(10000)")
+	// The shop's own tables share the file, through the pipeline's copy of SQLite.
+	db, err := store.Connect(context.Background())
 	if err != nil {
 		return err
 	}

@@ -9,9 +9,11 @@ import (
 	"github.com/xrnotifyd/xrnotify/examples/internal/exampletest"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 func TestOnlyCommittedOrdersAreSent(t *testing.T) {
 	receiver, bodies := exampletest.Receive(t)
-	example := exampletest.Start(t, exampletest.Build(t), "-listen", "127.0.0.1:0", "-webhook", receiver)
+	example := exampletest.Start(t, exampletest.Program(t), "-listen", "127.0.0.1:0", "-webhook", receiver)
 	shop := example.Await(t, `http://[\d.:]+`)
 	for _, c := range []struct {
 		id, cents string

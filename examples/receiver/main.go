@@ -1,7 +1,7 @@
-// Command receiver takes webhooks in the xrnotify format and credits deposits to
-// one account. It shows the checks that stand between a request and money: the
-// signature, the network, the receiver, the token and its issuer, and whether
-// the event has been seen before.
+// Command receiver takes deposit.received webhooks in the xrnotify format and
+// credits those to one account. It shows the checks that stand between a request
+// and money: the signature, the network, the receiver, the asset, and whether the
+// event has been seen before.
 //
 //	WEBHOOK_SECRET=whsec_… go run ./examples/receiver -account r… -currency USD -issuer r…
 package main
@@ -19,7 +19,7 @@ import (
 )
 
 func main() {
-	d := &deposits{credited: make(map[string]bool)}
+	d := &deposits{}
 	address := flag.String("listen", "127.0.0.1:9000", "where to listen")
 	flag.StringVar(&d.network, "network", "mainnet", "the network whose money counts")
 	flag.StringVar(&d.account, "account", "", "the account that takes deposits (required)")

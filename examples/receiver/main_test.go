@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
+	classifier "github.com/xrnotifyd/xrnotify/classifiers/deposits"
 	"github.com/xrnotifyd/xrnotify/examples/internal/exampletest"
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
@@ -18,12 +18,14 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
+func TestMain(m *testing.M) { exampletest.Main(m, main) }
+
 var us, them, issuer = xrpltest.Address("exchange"), xrpltest.Address("customer"), xrpltest.Address("gateway")
 
-// startReceiver returns the built program's URL, and a function that ends it
+// startReceiver returns the program's URL, and a function that ends it
 // and returns the credits it printed.
 func startReceiver(t *testing.T, secret string) (url string, stop func() string) {
-	program := exampletest.Build(t)
+	program := exampletest.Program(t)
 	var credits bytes.Buffer
 	cmd := exec.Command(program, "-listen", "127.0.0.1:0", "-account", us, "-currency", "USD", "-issuer", issuer)
 	cmd.Env, cmd.Stdout = append(os.Environ(), "WEBHOOK_SECRET="+secret), &credits
@@ -57,7 +59,7 @@ func eventsOf(t *testing.T, payments ...xrpltest.Payment) (events []pipeline.Eve
 	exampletest.Check(t, err)
 	exampletest.Check(t, source.ReadRange(t.Context(), 90_000_001, 90_000_000+uint64(len(ledgers)), func(b pipeline.Batch) error {
 		for _, record := range b.Records {
-			found, err := xrplevents.New().Classify(t.Context(), record)
+			found, err := classifier.New().Classify(t.Context(), record)
 			exampletest.Check(t, err)
 			events = append(events, found...)
 		}
@@ -89,14 +91,21 @@ func TestOnlyRealDepositsAreCreditedAndOnce(t *testing.T) {
 	for _, e := range append(events, events...) {
 		exampletest.Check(t, send(e, secret))
 	}
-	deposit := pipelinetest.Delivery(2).Event
-	deposit.Payload = []byte(`{"receiver":"` + us + `","amount":"6"}`)
-	exampletest.Check(t, send(deposit, secret)) // from testnet
+	deposit := events[0]
+	deposit.ID, deposit.Network = "another", "testnet"
+	exampletest.Check(t, send(deposit, secret))
 	deposit.Network = "mainnet"
+	for _, amount := range []string{"-1", "0"} {
+		worthless := deposit
+		worthless.Payload = bytes.Replace(deposit.Payload, []byte(`"amount":"1"`), []byte(`"amount":"`+amount+`"`), 1)
+		if send(worthless, secret) == nil {
+			t.Errorf("an amount of %s was taken", amount)
+		}
+	}
 	if send(deposit, signing.NewSecret()) == nil {
 		t.Error("a forged request was taken")
 	}
-	if got := stop(); got != "credit 1 drops to tag 0\ncredit 2.5 USD to no tag\n" {
+	if got := stop(); got != "credit 1 XRP to tag 0\ncredit 2.5 USD."+issuer+" to no tag\n" {
 		t.Errorf("got:\n%s", got)
 	}
 }

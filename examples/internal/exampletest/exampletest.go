@@ -1,7 +1,8 @@
-// Package exampletest builds and runs the example in the current folder.
+// Package exampletest runs the example in the current folder.
 package exampletest
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -27,12 +28,27 @@ func Check(t *testing.T, err error) {
 	}
 }
 
-// Build returns the path of the built example. Its folder is where it runs.
-func Build(t *testing.T) string {
+const programName = "example.exe"
+
+// Main is for TestMain. A test binary holds the whole example, so it runs main
+// when it is started as a [Program], which spares linking the example again.
+func Main(m *testing.M, main func()) {
+	if filepath.Base(os.Args[0]) == programName {
+		main()
+		return
+	}
+	m.Run()
+}
+
+// Program returns the path of the example, in a new folder in which it runs.
+func Program(t *testing.T) string {
 	t.Helper()
-	program := filepath.Join(t.TempDir(), "example.exe")
-	if output, err := exec.Command("go", "build", "-o", program, ".").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
+	self, err := os.Executable()
+	Check(t, err)
+	program := filepath.Join(t.TempDir(), programName)
+	if os.Link(self, program) != nil {
+		content, err := os.ReadFile(self)
+		Check(t, errors.Join(err, os.WriteFile(program, content, 0o700)))
 	}
 	return program
 }
@@ -72,7 +88,7 @@ type Process struct {
 	cmd *exec.Cmd
 }
 
-// Start runs a built example until the test ends.
+// Start runs a [Program] until the test ends.
 func Start(t *testing.T, program string, args ...string) *Process {
 	t.Helper()
 	p := &Process{cmd: exec.Command(program, args...)}
