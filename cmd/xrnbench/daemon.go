@@ -2,62 +2,97 @@ package main
 
 import (
 	"bufio"
-	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
 const (
 	adminKey = "the-key-of-a-throwaway-database"
 	secret   = "whsec_YmVuY2htYXJrLWJlbmNobWFyay1iZW5jaG1hcmstMDA="
+
+	ourName, baselineName = "xrnotifyd", "Baseline"
 )
 
-type store string
+// sender is a build of the daemon, with the kind of server that it follows.
+type sender struct {
+	name, program string
+	server        xrpltest.ServerConfig
+}
 
-const (
-	onSQLite   store = "SQLite"
-	onPostgres store = "PostgreSQL"
-)
+func (b *bench) oursFrom(f form) sender {
+	return sender{ourName, b.Daemon, xrpltest.ServerConfig{JSONOnly: f == inJSON}}
+}
+
+func (b *bench) ours() sender { return b.oursFrom(b.Forms[0]) }
+
+// withBaseline puts the baseline, if there is one, before other senders.
+func (b *bench) withBaseline(others ...sender) []sender {
+	if b.Baseline == "" {
+		return others
+	}
+	return append([]sender{{baselineName, b.Baseline, b.ours().server}}, others...)
+}
+
+func (b *bench) senders() []sender { return b.withBaseline(each(b.Forms, b.oursFrom)...) }
 
 // daemon is xrnotifyd on a new database, following a chain of its own. But for
 // what the benchmark cannot do without, its settings are the defaults.
 type daemon struct {
 	*bench
-	chain           *chain
-	db              string
+	process
+	sender sender
+	chain  *chain
+	db     database
+	args   []string
+	// form is how it says that it reads ledgers.
+	form            form
 	cmd             *exec.Cmd
 	url, metricsURL string
-	drop            func()
 }
 
-func (b *bench) startDaemon(s store, args ...string) *daemon {
-	d := &daemon{bench: b, chain: b.ledgers.chain()}
-	d.makeDatabase(s)
-	d.cmd = exec.CommandContext(b.ctx, b.Daemon, append([]string{
-		"serve", "--db", d.db, "--xrpl-url", d.chain.URL(), "--from-ledger", strconv.Itoa(firstLedger), "--listen", "127.0.0.1:0",
+func (b *bench) startDaemon(s store, who sender, args ...string) (d *daemon) {
+	d = &daemon{bench: b, sender: who, chain: b.ledgers.chain(who.server), db: b.makeDatabase(s), args: args}
+	defer func() {
+		if d.form == "" {
+			d.close()
+		}
+	}()
+	d.start()
+	if d.awaitLedger(firstLedger) == "" {
+		d.form = inJSON
+	} else {
+		d.form = inBinary
+	}
+	return d
+}
+
+func (d *daemon) String() string {
+	return fmt.Sprint(d.sender.name, ", from ", strings.Replace(string(d.form), "json", "JSON", 1))
+}
+
+func (d *daemon) start() {
+	cmd := exec.CommandContext(d.ctx, d.sender.program, append([]string{
+		"serve", "--db", d.db.address, "--xrpl-url", d.chain.URL(), "--from-ledger", strconv.Itoa(firstLedger), "--listen", "127.0.0.1:0",
 		"--metrics-listen", "127.0.0.1:0", "--pprof", "--allow-private-targets", "--api-rate-limit", "0", "--log-format", "json",
-	}, args...)...)
-	d.cmd.Env = append(os.Environ(), "XRNOTIFY_ADMIN_KEY="+adminKey)
-	log := bufio.NewScanner(must(d.cmd.StderrPipe()))
-	check(d.cmd.Start())
+	}, d.args...)...)
+	cmd.Env = append(os.Environ(), "XRNOTIFY_ADMIN_KEY="+adminKey)
+	log := bufio.NewScanner(must(cmd.StderrPipe()))
+	check(cmd.Start())
+	d.cmd, d.process, d.url = cmd, process(cmd.Process.Pid), ""
 	for d.url == "" && log.Scan() {
-		var line struct{ Msg, URL string }
-		if json.Unmarshal(log.Bytes(), &line) != nil {
+		var line struct{ Level, Msg, URL string }
+		if json.Unmarshal(log.Bytes(), &line) != nil || line.Level == "ERROR" {
 			fmt.Fprintln(os.Stderr, log.Text())
 		}
 		if base, isMetrics := strings.CutSuffix(line.URL, "/metrics"); isMetrics {
@@ -68,48 +103,27 @@ func (b *bench) startDaemon(s store, args ...string) *daemon {
 	}
 	go func() {
 		for log.Scan() {
-			if strings.Contains(log.Text(), `"level":"ERROR"`) {
-				fmt.Fprintln(os.Stderr, log.Text())
+			if text := log.Text(); strings.Contains(text, `"level":"ERROR"`) || !strings.HasPrefix(text, "{") {
+				fmt.Fprintln(os.Stderr, text)
 			}
 		}
 	}()
 	if d.url == "" {
-		d.close()
 		check(errors.New("the daemon did not start"))
 	}
-	return d
 }
 
-func (d *daemon) makeDatabase(s store) {
-	name := "xrnbench_" + strings.ToLower(rand.Text())
-	if s == onSQLite {
-		folder := filepath.Join(d.dir, name)
-		check(os.Mkdir(folder, 0o700))
-		d.db, d.drop = filepath.Join(folder, "bench.db"), func() { check(os.RemoveAll(folder)) }
-		return
+func (d *daemon) stop(how syscall.Signal) {
+	if d.cmd != nil {
+		_ = d.cmd.Process.Signal(how) // an interrupt may have ended it first
+		_ = d.cmd.Wait()
 	}
-	onServer(d.Postgres, "CREATE DATABASE "+name)
-	address := must(url.Parse(d.Postgres))
-	address.Path = "/" + name
-	d.db, d.drop = address.String(), func() { onServer(d.Postgres, "DROP DATABASE "+name+" WITH (FORCE)") }
-}
-
-// onServer runs a statement, and returns the number that it selects, if any.
-func onServer(address, statement string) (n int64) {
-	ctx := context.Background()
-	conn := must(pgx.Connect(ctx, address))
-	defer func() { _ = conn.Close(ctx) }()
-	if err := conn.QueryRow(ctx, statement).Scan(&n); !errors.Is(err, pgx.ErrNoRows) {
-		check(err)
-	}
-	return n
 }
 
 func (d *daemon) close() {
-	_ = d.cmd.Process.Signal(syscall.SIGTERM) // an interrupt may have ended it first
-	_ = d.cmd.Wait()
+	d.stop(syscall.SIGTERM)
 	d.chain.Close()
-	d.drop()
+	d.db.drop()
 }
 
 // call makes a request of the API, and decodes the answer if into is not nil.
@@ -128,10 +142,29 @@ func (d *daemon) call(method, path, body string, into any) {
 	}
 }
 
-// subscribe makes a webhook for all 23 types, with more settings as JSON members.
+// awaitLedger waits until a ledger has been read, and returns how it was verified, if at all.
+func (d *daemon) awaitLedger(index uint64) (verified string) {
+	var status struct {
+		Source struct {
+			LedgerIndex uint64 `json:"ledger_index"`
+			Verified    string
+		}
+	}
+	d.await(func() bool {
+		d.call(http.MethodGet, "/v1/status", "", &status)
+		return status.Source.LedgerIndex >= index
+	})
+	return strings.TrimPrefix(status.Source.Verified, "none")
+}
+
+// subscribe makes a webhook for the 23 types of "*", with more settings as JSON members.
 func (d *daemon) subscribe(to, settings string) (id string) {
+	return d.subscribeTo("*", to, settings)
+}
+
+func (d *daemon) subscribeTo(eventType, to, settings string) (id string) {
 	var made struct{ ID string }
-	d.call(http.MethodPost, "/v1/webhooks", fmt.Sprintf(`{"url": %q, "secret": %q, "event_types": ["*"], %s}`, to, secret, settings), &made)
+	d.call(http.MethodPost, "/v1/webhooks", fmt.Sprintf(`{"url": %q, "secret": %q, "event_types": [%q], %s}`, to, secret, eventType, settings), &made)
 	return made.ID
 }
 
@@ -151,47 +184,46 @@ func (d *daemon) stats() (s stats) {
 	return s
 }
 
-// deliver closes ledgers up to that many events, and returns how long it takes
-// until every delivery has been received and recorded.
-func (d *daemon) deliver(events, webhooks int) time.Duration {
-	received := d.receiver.count() - d.chain.events*webhooks
+// load is ledgers that have been prepared, and the deliveries that they make.
+type load struct {
+	ledgers    []xrpltest.Ledger
+	deliveries int
+}
+
+// prepare makes ledgers up to that many events, each of which matches that many webhooks.
+func (d *daemon) prepare(events, webhooks int) load {
+	before := d.chain.events
 	made := d.chain.upTo(events)
-	want, start := d.chain.events*webhooks, time.Now()
-	d.chain.Add(made...)
-	d.await(func() bool { return d.receiver.count()-received >= want && d.stats().Delivered >= want })
-	if got := d.receiver.count() - received; got != want {
-		check(fmt.Errorf("the receiver got %d requests for %d deliveries", got, want))
-	}
-	return time.Since(start)
+	d.chain.prepare(d.form, made...)
+	return load{made, (d.chain.events - before) * webhooks}
 }
 
-// size returns the bytes of the database, with SQLite's write-ahead log.
-func (d *daemon) size() (bytes int64) {
-	if strings.Contains(d.db, "://") {
-		return onServer(d.db, "SELECT pg_database_size(current_database())")
+// send returns how long it takes until every delivery has been received and recorded.
+func (d *daemon) send(l load) time.Duration {
+	received, recorded, start := d.receiver.count(), d.stats().Delivered, time.Now()
+	d.chain.announce(l.ledgers...)
+	d.await(func() bool {
+		return d.receiver.count()-received >= l.deliveries && d.stats().Delivered-recorded >= l.deliveries
+	})
+	took := time.Since(start)
+	if got := d.receiver.count() - received; got != l.deliveries {
+		check(fmt.Errorf("the receiver got %d requests for %d deliveries", got, l.deliveries))
 	}
-	for _, file := range must(filepath.Glob(d.db + "*")) {
-		bytes += must(os.Stat(file)).Size()
-	}
-	return bytes
+	return took
 }
 
-// megabytes reads VmRSS, the resident memory, or VmHWM, its peak.
-func megabytes(pid int, field string) float64 {
-	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
-	match := regexp.MustCompile(field + `:\s*(\d+) kB`).FindSubmatch(status)
-	if match == nil {
-		check(errors.New("the process has ended"))
-	}
-	return must(strconv.ParseFloat(string(match[1]), 64)) * 1024 / 1e6
+func (d *daemon) deliver(events, webhooks int) time.Duration {
+	return d.send(d.prepare(events, webhooks))
 }
 
-func (d *daemon) peakMemory() float64 { return megabytes(d.cmd.Process.Pid, "VmHWM") }
-
-// cpu returns the processor time that the daemon's threads have used.
-func (d *daemon) cpu() (used time.Duration) {
-	for _, file := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", d.cmd.Process.Pid))) {
-		used += time.Duration(must(strconv.ParseInt(strings.Fields(string(must(os.ReadFile(file))))[0], 10, 64)))
-	}
-	return used
+// store has the daemon read ledgers that no webhook wants.
+func (d *daemon) store(ledgers ...xrpltest.Ledger) {
+	d.chain.Add(ledgers...)
+	last := ledgers[len(ledgers)-1].Index()
+	d.awaitLedger(last)
+	d.await(func() bool {
+		var found struct{ Data []json.RawMessage }
+		d.call(http.MethodGet, fmt.Sprint("/v1/events?limit=1&ledger_min=", last), "", &found)
+		return len(found.Data) > 0
+	})
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
@@ -9,8 +10,6 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
-
-const firstLedger = 90_000_000
 
 // ledgers is the few ledgers that every measurement repeats.
 type ledgers struct {
@@ -23,7 +22,12 @@ type ledgers struct {
 func loadLedgers(files []string) *ledgers {
 	l := &ledgers{}
 	for _, file := range files {
-		l.originals = append(l.originals, must(xrpltest.ParseLedger(must(os.ReadFile(file)))))
+		// Renumbered, it has hashes of its own, whatever became of its header.
+		renumbered := xrpltest.NewGenerator(xrpltest.GeneratorConfig{}).Repeat(must(xrpltest.ParseLedger(must(os.ReadFile(file)))))
+		if must(ledger.Decode(renumbered.Binary(2))).Header() == nil {
+			check(fmt.Errorf("%s has no binary form, since a transaction does not give its own hash: save the ledger unchanged", file))
+		}
+		l.originals = append(l.originals, renumbered)
 	}
 	if len(files) == 0 {
 		l.originals = xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: 100}).Take(10)
@@ -45,30 +49,4 @@ func classifyLedger(classifier pipeline.Classifier, data []byte) (events []pipel
 		events = append(events, must(classifier.Classify(context.Background(), record))...)
 	}
 	return events
-}
-
-// chain is a simulated server that serves the ledgers, renumbered, over and over.
-type chain struct {
-	*xrpltest.Server
-	ledgers   *ledgers
-	generator *xrpltest.Generator
-	// height and events count what has been made so far.
-	height, events int
-}
-
-func (l *ledgers) chain() *chain {
-	return &chain{
-		Server: must(xrpltest.NewServer(xrpltest.ServerConfig{})), ledgers: l,
-		generator: xrpltest.NewGenerator(xrpltest.GeneratorConfig{FirstIndex: firstLedger}),
-	}
-}
-
-// upTo makes ledgers until there are that many events in all. The caller adds them.
-func (c *chain) upTo(events int) (made []xrpltest.Ledger) {
-	for c.events < events {
-		i := c.height % len(c.ledgers.originals)
-		made = append(made, c.generator.Repeat(c.ledgers.originals[i]))
-		c.height, c.events = c.height+1, c.events+len(c.ledgers.found[i])
-	}
-	return made
 }

@@ -26,6 +26,9 @@ const receiverRole = "XRNBENCH_RECEIVER"
 // inFlight is the yardstick's concurrency.
 const inFlight = 64
 
+// plainBody is what the yardstick and River post: it is as long as an average event.
+var plainBody = strings.Repeat("x", 800)
+
 // runReceiver prints its URL, and serves until its standard input closes.
 func runReceiver() {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
@@ -44,6 +47,7 @@ func runReceiver() {
 }
 
 type receiver struct {
+	process
 	url  string
 	stop func()
 }
@@ -53,7 +57,7 @@ func (b *bench) startReceiver() *receiver {
 	cmd.Env = append(os.Environ(), receiverRole+"=1")
 	in, out := must(cmd.StdinPipe()), must(cmd.StdoutPipe())
 	check(cmd.Start())
-	return &receiver{url: strings.TrimSpace(must(bufio.NewReader(out).ReadString('\n'))), stop: func() {
+	return &receiver{process: process(cmd.Process.Pid), url: strings.TrimSpace(must(bufio.NewReader(out).ReadString('\n'))), stop: func() {
 		in.Close()
 		_ = cmd.Wait() // an interrupt may have ended it first
 	}}
@@ -71,12 +75,12 @@ func (r *receiver) count() int {
 func (b *bench) yardstick() float64 {
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: inFlight}}
 	defer client.CloseIdleConnections()
-	body := bytes.Repeat([]byte("x"), 800)
+	body := []byte(plainBody)
 	before, start := b.receiver.count(), time.Now()
 	var workers errgroup.Group
 	for range inFlight {
 		workers.Go(func() error {
-			for time.Since(start) < b.span(3*time.Second) {
+			for time.Since(start) < b.span(700*time.Millisecond) {
 				mac := hmac.New(sha256.New, []byte(secret))
 				mac.Write(body)
 				request, err := http.NewRequest(http.MethodPost, b.receiver.url, bytes.NewReader(body))
