@@ -58,36 +58,3 @@ func TestTroubleIsLoggedWhenItStartsAndWhenItEnds(t *testing.T) {
 		rig.Equal(t, "lines with its name", lines("shop"), 2)
 	})
 }
-
-func TestAStoppingNodeHandsOverEachWebhookAsItIsDrained(t *testing.T) {
-	t.Parallel()
-	w, stuck, release := world.NewOnPostgres(t), &pipelinetest.Recorder{}, make(chan struct{})
-	stuck.FailWhen(func(context.Context, pipeline.Delivery) error {
-		<-release
-		return nil
-	})
-	options := []pipeline.Option{
-		pipeline.WithDrainTimeout(time.Hour), pipeline.WithSink("stuck", stuck),
-		pipeline.Subscribe("stuck", pipeline.Subscription{Sink: "stuck", Match: pipeline.Match{Types: []string{rig.Burned}}, Timeout: 5 * time.Minute}),
-	}
-	for _, name := range []string{"a", "b"} { // each node would have one
-		options = append(options, world.Record(name, pipeline.Subscription{Match: pipeline.Match{Types: []string{rig.Sent}}}))
-	}
-	leaving := w.Start(t, options...)
-	w.Chain.Close(rig.Tx{ID: "hangs", Type: rig.Burned})
-	pipelinetest.Eventually(t, "the hanging attempt", func() bool { return len(stuck.Attempts()) == 1 })
-	staying, stopped := w.Start(t, options...), make(chan struct{})
-	go func() {
-		defer close(stopped)
-		leaving.Stop()
-	}()
-	defer func() {
-		close(release)
-		<-stopped
-		world.AwaitCounts(t, staying, pipeline.Counts{Total: 3, Delivered: 3})
-		rig.Equal(t, "attempts at the slow delivery", len(stuck.Attempts()), 1)
-	}()
-	pipelinetest.Eventually(t, "the stop to begin", func() bool { return leaving.Pipeline.Ready(t.Context()) != nil })
-	w.Chain.Close(rig.Payments("p", 1)...)
-	w.Sink.Wait(t, 2)
-}

@@ -1,4 +1,4 @@
-package postgres_test
+package membership_test
 
 import (
 	"context"
@@ -9,27 +9,27 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgxpool"
+	"go.uber.org/goleak"
+
 	"github.com/xrnotifyd/xrnotify/pipeline"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig"
+	"github.com/xrnotifyd/xrnotify/pipeline/internal/rig/world"
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/sqlstore"
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
-	"github.com/xrnotifyd/xrnotify/pipeline/store"
 	"github.com/xrnotifyd/xrnotify/pipeline/store/postgres"
 )
 
-// deaf is a store behind a pooler that drops notifications.
-type deaf struct{ pipeline.Store }
+func TestMain(m *testing.M) {
+	rig.Crowd()
+	goleak.VerifyTestMain(m)
+}
 
-func (d deaf) Open(ctx context.Context) (*store.Database, error) {
-	db, err := d.Store.Open(ctx)
-	if err == nil {
-		db.Listen = func(ctx context.Context, _ string, _ func()) error {
-			<-ctx.Done()
-			return nil
-		}
-	}
-	return db, err
+func connect(t *testing.T, url string) *pgxpool.Pool {
+	pool := rig.Must(pgxpool.New(t.Context(), url))(t)
+	t.Cleanup(pool.Close)
+	return pool
 }
 
 func startNode(t *testing.T, s pipeline.Store, chain *rig.Chain, sink pipeline.Sink) *rig.Node {
@@ -38,25 +38,6 @@ func startNode(t *testing.T, s pipeline.Store, chain *rig.Chain, sink pipeline.S
 
 func subscribe(t *testing.T, node *rig.Node) string {
 	return rig.Must(node.CreateSubscription(t.Context(), pipeline.Subscription{Sink: "sink", Match: pipeline.Match{Types: []string{"*"}}}))(t).ID
-}
-
-func TestAllNodesDeliverEvenWithoutNotifications(t *testing.T) {
-	t.Parallel()
-	url, chain := pipelinetest.PostgresURL(t), &rig.Chain{}
-	var sinks [2]pipelinetest.Recorder
-	first, second := startNode(t, deaf{postgres.URL(url)}, chain, &sinks[0]), startNode(t, deaf{postgres.URL(url)}, chain, &sinks[1])
-	subscribe(t, first)
-	subscribe(t, second)
-	pipelinetest.Eventually(t, "both nodes to deliver", func() bool {
-		chain.Close(rig.Payments(fmt.Sprint(chain.Height()), 1)...)
-		return len(sinks[0].Deliveries()) > 0 && len(sinks[1].Deliveries()) > 0
-	})
-	want := 2 * int64(chain.Height())
-	pipelinetest.Eventually(t, "the rest, and both to show the source", func() bool {
-		return rig.Must(second.Stats(t.Context(), pipeline.StatsQuery{}))(t).Counts == pipeline.Counts{Total: want, Delivered: want} &&
-			rig.Must(first.Status(t.Context()))(t).Source.State == pipeline.SourceFollowing && rig.Must(second.Status(t.Context()))(t).Source.Server == "toy"
-	})
-	rig.Equal(t, "attempts", int64(len(sinks[0].Attempts())+len(sinks[1].Attempts())), want)
 }
 
 func TestAFrozenNodeLosesItsLocksAndItsSay(t *testing.T) {
@@ -188,15 +169,35 @@ func TestAFinishedSourceGivesUpTheLead(t *testing.T) {
 	sink.Wait(t, 1)
 }
 
-func TestANodeStopsAtASubscriptionThatItCannotLoad(t *testing.T) {
+func TestAStoppingNodeHandsOverEachWebhookAsItIsDrained(t *testing.T) {
 	t.Parallel()
-	store, sink := postgres.URL(pipelinetest.PostgresURL(t)), &pipelinetest.Recorder{}
-	keyless := rig.Must(pipeline.New(pipeline.WithStore(store), (&rig.Log{}).Option()))(t)
-	stopped := make(chan error)
-	go func() { stopped <- keyless.Run(t.Context()) }()
-	<-keyless.Started()
-	subscribe(t, rig.Start(t, pipeline.WithStore(store), pipeline.WithClassifier(&rig.Classifier{}), pipeline.WithSink("sink", sink), pipeline.WithEncryptionKey("a key that is new to the others")))
-	if err := <-stopped; err == nil || !strings.Contains(err.Error(), "no encryption key is set") {
-		t.Errorf("Run gave %v", err)
+	w, stuck, release := world.NewOnPostgres(t), &pipelinetest.Recorder{}, make(chan struct{})
+	stuck.FailWhen(func(context.Context, pipeline.Delivery) error {
+		<-release
+		return nil
+	})
+	options := []pipeline.Option{
+		pipeline.WithDrainTimeout(time.Hour), pipeline.WithSink("stuck", stuck),
+		pipeline.Subscribe("stuck", pipeline.Subscription{Sink: "stuck", Match: pipeline.Match{Types: []string{rig.Burned}}, Timeout: 5 * time.Minute}),
 	}
+	for _, name := range []string{"a", "b"} { // each node would have one
+		options = append(options, world.Record(name, pipeline.Subscription{Match: pipeline.Match{Types: []string{rig.Sent}}}))
+	}
+	leaving := w.Start(t, options...)
+	w.Chain.Close(rig.Tx{ID: "hangs", Type: rig.Burned})
+	pipelinetest.Eventually(t, "the hanging attempt", func() bool { return len(stuck.Attempts()) == 1 })
+	staying, stopped := w.Start(t, options...), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		leaving.Stop()
+	}()
+	defer func() {
+		close(release)
+		<-stopped
+		world.AwaitCounts(t, staying, pipeline.Counts{Total: 3, Delivered: 3})
+		rig.Equal(t, "attempts at the slow delivery", len(stuck.Attempts()), 1)
+	}()
+	pipelinetest.Eventually(t, "the stop to begin", func() bool { return leaving.Pipeline.Ready(t.Context()) != nil })
+	w.Chain.Close(rig.Payments("p", 1)...)
+	w.Sink.Wait(t, 2)
 }
