@@ -44,6 +44,7 @@ var promises = map[string]func(*testing.T, *site){
 }
 
 func TestOnEachStore(t *testing.T) {
+	t.Parallel()
 	for name, open := range map[string]func(*testing.T) pipeline.Store{
 		"sqlite":   sqliteStore,
 		"postgres": func(t *testing.T) pipeline.Store { return postgres.URL(pipelinetest.PostgresURL(t)) },

@@ -52,6 +52,7 @@ func TestSurvivesAGarbledReply(t *testing.T) { survives(t, 2, xrpltest.Garbled) 
 func TestUsesAReplyThatWarnsOfLoad(t *testing.T) { survives(t, 1, xrpltest.LoadWarning) }
 
 func TestReadsAReplyOf20MB(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:4]...)
 		server.Fail(chain[2].Index(), xrpltest.HugeReply)
@@ -63,6 +64,7 @@ func TestReadsAReplyOf20MB(t *testing.T) {
 }
 
 func TestSurvivesARequestThatIsNeverAnswered(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:4]...)
 		server.Fail(chain[2].Index(), xrpltest.NoReply)
@@ -73,6 +75,7 @@ func TestSurvivesARequestThatIsNeverAnswered(t *testing.T) {
 }
 
 func TestAsksWhenTheStreamGoesQuiet(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain[0])
 	r := read(t, brisk(server.URL()), checkpointAt(chain[0]))
 	r.awaitStatus(pipeline.SourceFollowing)
@@ -90,6 +93,7 @@ func TestAsksWhenTheStreamGoesQuiet(t *testing.T) {
 }
 
 func TestFillsInWhatAnnouncementsSkip(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain[0])
 	config := brisk(server.URL())
 	config.QuietAfter = never
@@ -107,6 +111,7 @@ func TestFillsInWhatAnnouncementsSkip(t *testing.T) {
 }
 
 func TestRefusesALedgerShorterThanItsTxnCount(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{JSONOnly: true}, chain[0])
 	server.Fail(chain[1].Index(), xrpltest.MissingLast)
 	config := brisk(server.URL())
@@ -121,6 +126,7 @@ func TestRefusesALedgerShorterThanItsTxnCount(t *testing.T) {
 }
 
 func TestEmitsTheRestOfALedgerWhenTxnCountComesLate(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{JSONOnly: true}, chain[:3]...)
 	server.Fail(chain[1].Index(), xrpltest.MissingLast, xrpltest.MissingLast)
 	r := read(t, brisk(server.URL()), checkpointAt(chain[0]))
@@ -143,6 +149,7 @@ func TestEmitsTheRestOfALedgerWhenTxnCountComesLate(t *testing.T) {
 }
 
 func TestReconnectsAfterAnOutageAndCatchesUp(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:3]...)
 		r := read(t, brisk(s.url(server)), checkpointAt(chain[0]))
@@ -156,6 +163,7 @@ func TestReconnectsAfterAnOutageAndCatchesUp(t *testing.T) {
 }
 
 func TestFailsOverAndBack(t *testing.T) {
+	t.Parallel()
 	first, second := serve(t, xrpltest.ServerConfig{}, chain[:5]...), serve(t, xrpltest.ServerConfig{Clio: true}, chain[:5]...)
 	r := read(t, brisk(first.URL(), second.HTTPURL()), checkpointAt(chain[0]))
 	r.expect(chain[1:5])
@@ -174,6 +182,7 @@ func TestFailsOverAndBack(t *testing.T) {
 }
 
 func TestPassesOverAServerThatIsBehind(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		behind, current := serve(t, s.ServerConfig, chain[:2]...), serve(t, s.ServerConfig, chain[:10]...)
 		r := read(t, brisk(s.url(behind), s.url(current)), checkpointAt(chain[5]))
@@ -188,6 +197,7 @@ func TestPassesOverAServerThatIsBehind(t *testing.T) {
 }
 
 func TestFillsAHoleInCompleteLedgersFromAnotherServer(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		first, second := serve(t, s.ServerConfig, chain...), serve(t, s.ServerConfig, chain...)
 		first.Forget(chain[4].Index())

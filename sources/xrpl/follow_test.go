@@ -92,6 +92,7 @@ func (s story) expect(r *reader, want ...int) {
 }
 
 func TestFollowingAccountsReadsOnlyTheirLedgers(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..w..oWt....w...")
 	onEverySetup(t, func(t *testing.T, on setup) {
 		server := serve(t, on.ServerConfig, s.ledgers[:10]...)
@@ -113,6 +114,7 @@ func TestFollowingAccountsReadsOnlyTheirLedgers(t *testing.T) {
 }
 
 func TestWithNoAccountsTheCheckpointStillMoves(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..w..")
 	server := serve(t, xrpltest.ServerConfig{}, s.ledgers[:2]...)
 	r := follow(t, brisk(server.URL()), state{}, []string{}).reach(s.ledgers[1])
@@ -121,6 +123,7 @@ func TestWithNoAccountsTheCheckpointStillMoves(t *testing.T) {
 }
 
 func TestTheAccountsStreamAloneWakesTheSource(t *testing.T) {
+	t.Parallel()
 	many := slices.Clone(justWallet)
 	for i := range pipeline.MaxFollowedAccounts - 1 {
 		many = append(many, xrpltest.Address(fmt.Sprint(i)))
@@ -156,6 +159,7 @@ var searchFaults = []xrpltest.Fault{
 }
 
 func TestAFaultOfAccountTxLosesNothing(t *testing.T) {
+	t.Parallel()
 	s := tell(t, ".W.w..W..w.W..")
 	for _, fault := range searchFaults {
 		t.Run(string(fault), func(t *testing.T) {
@@ -168,6 +172,7 @@ func TestAFaultOfAccountTxLosesNothing(t *testing.T) {
 }
 
 func TestTheCheckpointGoesOnlyAsFarAsTheServerSearched(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..........")
 	server := serve(t, xrpltest.ServerConfig{}, s.ledgers...)
 	server.FailCommand("account_tx", xrpltest.ShortRange)
@@ -178,6 +183,7 @@ func TestTheCheckpointGoesOnlyAsFarAsTheServerSearched(t *testing.T) {
 }
 
 func TestFollowingStopsAtHistoryThatTheServerLacks(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..w...w...")
 	for _, config := range []xrpltest.ServerConfig{{}, {DefaultV2: true}} {
 		server := serve(t, config, s.ledgers[4:]...)
@@ -190,6 +196,7 @@ func TestFollowingStopsAtHistoryThatTheServerLacks(t *testing.T) {
 }
 
 func TestAServerOnAnotherChainCannotCallTheAccountsQuiet(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..w...w...")
 	stranger := serve(t, xrpltest.ServerConfig{Terse: true}, newChain(s.ledgers[0].Index(), 40)...)
 	r := follow(t, brisk(stranger.URL()), s.start(), justWallet)
@@ -201,6 +208,7 @@ func TestAServerOnAnotherChainCannotCallTheAccountsQuiet(t *testing.T) {
 }
 
 func TestALedgerMustHoldTheTransactionThatWasListed(t *testing.T) {
+	t.Parallel()
 	g := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: xrpltest.ScriptedOnly})
 	s := story{ledgers: g.Take(3)}
 	for range 2 {
@@ -213,6 +221,7 @@ func TestALedgerMustHoldTheTransactionThatWasListed(t *testing.T) {
 }
 
 func TestEveryLedgerIsReadWhileNearlyAllAreNeeded(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "."+strings.Repeat("w", 70)+strings.Repeat(".", 140))
 	server := serve(t, xrpltest.ServerConfig{}, s.ledgers[:71]...)
 	r := follow(t, brisk(server.URL()), s.start(), justWallet).reach(s.ledgers[70])
@@ -232,6 +241,7 @@ func TestEveryLedgerIsReadWhileNearlyAllAreNeeded(t *testing.T) {
 }
 
 func TestEveryLedgerIsReadFromAServerWithoutAccountTx(t *testing.T) {
+	t.Parallel()
 	s := tell(t, "..w.")
 	server := serve(t, xrpltest.ServerConfig{}, s.ledgers...)
 	server.FailCommand("account_tx", always(xrpltest.Unknown)...)
@@ -242,6 +252,7 @@ func TestEveryLedgerIsReadFromAServerWithoutAccountTx(t *testing.T) {
 }
 
 func TestMayMissNamesWhatAccountTxDoesNotList(t *testing.T) {
+	t.Parallel()
 	// The failed payment touches nothing of the wallet's, and is indeed not seen.
 	g := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: 1})
 	s := story{ledgers: g.Take(1)}

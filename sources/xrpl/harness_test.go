@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -22,7 +23,10 @@ import (
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "6") // these tests mostly wait; the command line still overrides it
+	goleak.VerifyTestMain(m)
+}
 
 // never is a timing that no test outlasts.
 const never = time.Hour

@@ -13,6 +13,7 @@ import (
 func always(f xrpltest.Fault) []xrpltest.Fault { return slices.Repeat([]xrpltest.Fault{f}, 10_000) }
 
 func TestAWaitHintHoldsEveryRequestAndIsShown(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		for _, command := range []string{"ledger", "server_info"} {
 			for _, fault := range []xrpltest.Fault{xrpltest.SlowDown, xrpltest.TooBusy, xrpltest.OverLimit} {
@@ -39,6 +40,7 @@ func TestAWaitHintHoldsEveryRequestAndIsShown(t *testing.T) {
 }
 
 func TestReadingGoesOnAfterAWait(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain...)
 		server.Fail(chain[3].Index(), xrpltest.OverLimit.RetryIn(100*time.Millisecond))
@@ -55,6 +57,7 @@ func TestReadingGoesOnAfterAWait(t *testing.T) {
 }
 
 func TestOurOwnChecksNeverStopTheReading(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		for _, command := range []string{"server_info", "subscribe"} {
 			for _, fault := range []xrpltest.Fault{
@@ -78,6 +81,7 @@ func TestOurOwnChecksNeverStopTheReading(t *testing.T) {
 }
 
 func TestOneFailedCheckDoesNotLetAnotherNetworkIn(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		testnet := serve(t, xrpltest.ServerConfig{NetworkID: 1}, chain...)
 		testnet.FailCommand("server_info", xrpltest.TooBusy)
@@ -91,6 +95,7 @@ func TestOneFailedCheckDoesNotLetAnotherNetworkIn(t *testing.T) {
 }
 
 func TestSkippingIsAdvisedOnlyWhenEveryServerSaysItLacksTheLedger(t *testing.T) {
+	t.Parallel()
 	for _, fault := range []xrpltest.Fault{xrpltest.Internal, xrpltest.Unknown, xrpltest.MissingOne, "down"} {
 		t.Run(string(fault), func(t *testing.T) {
 			t.Parallel()

@@ -21,6 +21,7 @@ var passingFaults = []xrpltest.Fault{
 }
 
 func TestRandomFaultsLoseRepeatAndInventNothing(t *testing.T) {
+	t.Parallel()
 	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
@@ -74,6 +75,7 @@ func TestRandomFaultsLoseRepeatAndInventNothing(t *testing.T) {
 }
 
 func TestBothModesFindTheSameLedgersForTheWatchedAccounts(t *testing.T) {
+	t.Parallel()
 	// A ledger after a gap has no parent to be compared with.
 	faults := slices.DeleteFunc(slices.Clone(passingFaults), func(f xrpltest.Fault) bool { return f == xrpltest.WrongParent })
 	for seed := range *seeds {

@@ -15,6 +15,7 @@ import (
 )
 
 func TestStopsLoudlyAtALedgerThatNoServerHas(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server, missing := serve(t, s.ServerConfig, chain...), chain[5]
 		server.Forget(missing.Index())
@@ -34,6 +35,7 @@ func TestStopsLoudlyAtALedgerThatNoServerHas(t *testing.T) {
 }
 
 func TestAMovedCheckpointSkipsTheParentCheckOnce(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain...)
 	server.Forget(chain[5].Index())
 	server.Fail(chain[7].Index(), xrpltest.WrongParent)
@@ -41,6 +43,7 @@ func TestAMovedCheckpointSkipsTheParentCheckOnce(t *testing.T) {
 }
 
 func TestOverloadIsNotReportedAsAMissingLedger(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain[:3]...)
 	server.Fail(chain[1].Index(), slices.Repeat([]xrpltest.Fault{xrpltest.SlowDown, xrpltest.NoNetwork}, 5)...)
 	r := read(t, brisk(server.URL()), checkpointAt(chain[0]))
@@ -58,6 +61,7 @@ func (r *reader) requireNeverStuck() {
 }
 
 func TestRefusesAServerOfAnotherNetwork(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		testnet := serve(t, xrpltest.ServerConfig{NetworkID: 1}, chain...)
 		r := read(t, brisk(s.url(testnet)), pipeline.Checkpoint{})
@@ -73,6 +77,7 @@ func TestRefusesAServerOfAnotherNetwork(t *testing.T) {
 }
 
 func TestRecordsNameTheConfiguredNetwork(t *testing.T) {
+	t.Parallel()
 	config := brisk(serve(t, xrpltest.ServerConfig{NetworkID: 2}, chain[0]).URL())
 	config.Network = "devnet"
 	r := read(t, config, pipeline.Checkpoint{})
@@ -94,6 +99,7 @@ func newChain(first uint64, n int) []xrpltest.Ledger {
 }
 
 func TestRefusesAResetTestNetwork(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		old := xrpltest.NewGenerator(xrpltest.GeneratorConfig{FirstIndex: 2, Transactions: 1}).Take(3)
 		for name, ledgers := range map[string][]xrpltest.Ledger{
@@ -111,6 +117,7 @@ func TestRefusesAResetTestNetwork(t *testing.T) {
 }
 
 func TestNoticesAResetWhileFollowing(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, xrpltest.ServerConfig{NetworkID: 1}, chain[:10]...)
 		r := read(t, testnetConfig(s.url(server)), checkpointAt(chain[0]))
@@ -129,6 +136,7 @@ func TestNoticesAResetWhileFollowing(t *testing.T) {
 }
 
 func TestAServerThatIsMerelyBehindIsNoReset(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, xrpltest.ServerConfig{NetworkID: 1}, chain[:2]...)
 		r := read(t, testnetConfig(s.url(server)), checkpointAt(chain[15]))
@@ -140,6 +148,7 @@ func TestAServerThatIsMerelyBehindIsNoReset(t *testing.T) {
 }
 
 func TestFollowsPastAServerOnAnotherChain(t *testing.T) {
+	t.Parallel()
 	stranger := serve(t, xrpltest.ServerConfig{Terse: true}, newChain(chain[0].Index(), 40)...)
 	server := serve(t, xrpltest.ServerConfig{}, chain[:10]...)
 	r := read(t, brisk(stranger.URL(), server.URL()), checkpointAt(chain[0]))
@@ -150,6 +159,7 @@ func TestFollowsPastAServerOnAnotherChain(t *testing.T) {
 }
 
 func TestCredentialsReachTheServerAndNothingElse(t *testing.T) {
+	t.Parallel()
 	echo := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if user, password, _ := r.BasicAuth(); user == "operator" && password == "s3cret-password" {
 			http.Error(w, "known caller, no route\n\x1b[31m"+r.URL.String()+password, http.StatusNotFound)

@@ -18,6 +18,7 @@ import (
 )
 
 func TestKeepsThePromisesOfASource(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		pipelinetest.TestSource(t, pipelinetest.SourceSuite{New: func(t *testing.T) (pipeline.Source, []string) {
 			config := brisk(s.url(serve(t, s.ServerConfig, chain...)))
@@ -32,6 +33,7 @@ func TestKeepsThePromisesOfASource(t *testing.T) {
 }
 
 func TestCatchesUpThenFollows(t *testing.T) {
+	t.Parallel()
 	onEverySetup(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:20]...)
 		r := read(t, brisk(s.url(server)), checkpointAt(chain[0]))
@@ -60,6 +62,7 @@ func TestCatchesUpThenFollows(t *testing.T) {
 }
 
 func TestAnAnnouncementAloneWakesTheSource(t *testing.T) {
+	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain[0])
 	config := brisk(server.URL())
 	config.PollInterval, config.QuietAfter, config.MaxBackoff = never, never, 1000*never
@@ -70,6 +73,7 @@ func TestAnAnnouncementAloneWakesTheSource(t *testing.T) {
 }
 
 func TestReadsRecordedMainnetLedgers(t *testing.T) {
+	t.Parallel()
 	data, err := os.ReadFile("../../../shared/xrpl/ledgers/mainnet-11119607-11119627.jsonl")
 	if err != nil {
 		pipelinetest.Unavailable(t, "the recorded ledgers are missing: %v", err)
@@ -97,6 +101,7 @@ func TestReadsRecordedMainnetLedgers(t *testing.T) {
 }
 
 func TestStartsAtTheNewestLedgerOfAnyServer(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		behind, current := serve(t, s.ServerConfig, chain[:3]...), serve(t, s.ServerConfig, chain[:10]...)
 		config := brisk(s.url(behind), s.url(current))
@@ -106,6 +111,7 @@ func TestStartsAtTheNewestLedgerOfAnyServer(t *testing.T) {
 }
 
 func TestWaitsForAServerWithoutAValidatedLedger(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig)
 		r := read(t, brisk(s.url(server)), pipeline.Checkpoint{})
@@ -116,6 +122,7 @@ func TestWaitsForAServerWithoutAValidatedLedger(t *testing.T) {
 }
 
 func TestWaitsForAFutureFromLedger(t *testing.T) {
+	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain[:2]...)
 		config := brisk(s.url(server))
@@ -128,6 +135,7 @@ func TestWaitsForAFutureFromLedger(t *testing.T) {
 }
 
 func TestACheckpointOverridesFromLedger(t *testing.T) {
+	t.Parallel()
 	config := brisk(serve(t, xrpltest.ServerConfig{}, chain...).URL())
 	config.FromLedger = chain[15].Index()
 	r := read(t, config, checkpointAt(chain[5]))
@@ -138,6 +146,7 @@ func TestACheckpointOverridesFromLedger(t *testing.T) {
 }
 
 func TestEmptyLedgersMoveTheCheckpoint(t *testing.T) {
+	t.Parallel()
 	empty := xrpltest.NewGenerator(xrpltest.GeneratorConfig{Transactions: xrpltest.ScriptedOnly}).Take(4)
 	read(t, brisk(serve(t, xrpltest.ServerConfig{}, empty...).URL()), checkpointAt(empty[0])).expect(empty[1:])
 }
@@ -154,6 +163,7 @@ func TestLeavesNoGoroutineBehind(t *testing.T) {
 }
 
 func TestReadReturnsAtOnceWhenCancelled(t *testing.T) {
+	t.Parallel()
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	r := &reader{}
@@ -164,6 +174,7 @@ func TestReadReturnsAtOnceWhenCancelled(t *testing.T) {
 }
 
 func TestNamesItsNetwork(t *testing.T) {
+	t.Parallel()
 	got := []string{xrpl.Mainnet().Network(), xrpl.Testnet().Network(), xrpl.Devnet().Network(), newSource(t, xrpl.Config{Network: " TestNet"}).Network()}
 	if want := []string{"mainnet", "testnet", "devnet", "testnet"}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
@@ -171,6 +182,7 @@ func TestNamesItsNetwork(t *testing.T) {
 }
 
 func TestNewRefusesABadConfig(t *testing.T) {
+	t.Parallel()
 	for want, config := range map[string]xrpl.Config{
 		`"xahau"`:             {Network: "xahau"},
 		"server 2 of 2":       {URLs: []string{"ws://127.0.0.1", "ftp://user:hunter2@127.0.0.1"}},

@@ -14,6 +14,7 @@ import (
 )
 
 func TestReleasedDatabasesMoveWhole(t *testing.T) {
+	t.Parallel()
 	for _, path := range rig.Must(filepath.Glob("testdata/v*/*.dump.gz"))(t) {
 		t.Run(path, func(t *testing.T) {
 			t.Parallel()

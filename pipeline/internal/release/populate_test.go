@@ -27,6 +27,7 @@ var record = flag.String("record", "", "keep this version's databases in a new f
 
 // The databases of the next release must pass the same test as those of the last.
 func TestTodaysDatabasesCouldBeReleased(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	if *record != "" {
 		folder = filepath.Join("testdata", *record)

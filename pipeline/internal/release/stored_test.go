@@ -166,6 +166,7 @@ func restore(t *testing.T, dialect string, dump []byte) pipeline.Store {
 }
 
 func TestReleasedDatabasesOpenWhole(t *testing.T) {
+	t.Parallel()
 	dumps := rig.Must(filepath.Glob("testdata/v*/*.dump.gz"))(t)
 	if len(dumps) < 2 {
 		t.Fatalf("the released databases are missing: %v", dumps)

@@ -31,6 +31,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestConformance(t *testing.T) {
+	t.Parallel()
 	pipelinetest.TestStore(t, func(t *testing.T) pipeline.Store { return postgres.URL(pipelinetest.PostgresURL(t)) })
 }
 
@@ -89,6 +90,7 @@ func TestPublishingTransactionsMayCommitOutOfOrder(t *testing.T) {
 }
 
 func TestNoErrorShowsThePassword(t *testing.T) {
+	t.Parallel()
 	for _, url := range []string{"postgres://me:hunter2@127.0.0.1:1/x", "postgres://me:hunter2%zz@127.0.0.1:1/x", "postgres://me:hunter2@127.0.0.1:1/x?pool_max_conns=many"} {
 		if _, err := pipeline.New(pipeline.WithStore(postgres.URL(url))); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v", err)

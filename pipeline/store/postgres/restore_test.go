@@ -66,6 +66,7 @@ func withoutRestrictions(script []byte) []byte {
 // The server and the tables stay the same, and by the time that the node looks,
 // another process has taken every counter past what it knew.
 func TestARestoreOfDataAloneIsNoticed(t *testing.T) {
+	t.Parallel()
 	for name, empty := range map[string]string{"truncated": "TRUNCATE %I", "deleted": "DELETE FROM %I"} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t)

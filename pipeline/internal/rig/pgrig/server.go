@@ -55,8 +55,18 @@ var owner = sync.OnceValues(func() (*syscall.Credential, error) {
 // folder is one that the owner can use, with a path short enough for a socket.
 type folder string
 
+// scratch is in memory where there is room: a cluster is some 500 files, and making
+// them on a disk takes longer than most tests do.
+func scratch() string {
+	var fs syscall.Statfs_t
+	if syscall.Statfs("/dev/shm", &fs) == nil && float64(fs.Bavail)*float64(fs.Bsize) > 2<<30 {
+		return "/dev/shm"
+	}
+	return "/tmp"
+}
+
 func newFolder(t testing.TB) folder {
-	dir := rig.Must(os.MkdirTemp("/tmp", "pgrig"))(t)
+	dir := rig.Must(os.MkdirTemp(scratch(), "pgrig"))(t)
 	if c := rig.Must(owner())(t); c != nil {
 		rig.Check(t, os.Chown(dir, int(c.Uid), int(c.Gid)))
 	}

@@ -108,6 +108,9 @@ func TestWhatARendererHasGivenOutNeverChanges(t *testing.T) {
 		data, spans, _ := r.Render(&transactions[i], codec.Place{})
 		given, indexes = append(given, data), append(indexes, spans)
 	}
+	if !slices.ContainsFunc(given, func(data []byte) bool { return len(data) > 128<<10 }) {
+		t.Error("no transaction is larger than a block")
+	}
 	for i := range transactions {
 		data, spans, err := new(codec.Renderer).Render(&transactions[i], codec.Place{})
 		if (err != nil) != (i%13 == 12) || !json.Valid(data) || !bytes.Equal(given[i], data) || !slices.Equal(indexes[i], spans) {
