@@ -108,3 +108,11 @@ func TestTracesAreOffUnlessAskedFor(t *testing.T) {
 		}
 	}
 }
+
+func TestASamplerThatIsMistypedIsWarnedOfByACheckAndAStart(t *testing.T) {
+	t.Parallel()
+	const mistyped, warning = "OTEL_TRACES_SAMPLER=sometimes", "an OTEL_ variable is ignored: unsupported sampler"
+	launch(t, nil, "OTEL_EXPORTER_OTLP_ENDPOINT=http://127.0.0.1:9", mistyped, "check", "--no-source").expect(0, warning)
+	_, _, started := traceOneLedger(t, "http/protobuf", mistyped)
+	started.expect(0, warning)
+}

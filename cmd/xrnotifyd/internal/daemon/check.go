@@ -23,6 +23,9 @@ func (d Daemon) Check(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if a.traces.on {
+		newTracerProvider(ctx, d.Log, d.Version)
+	}
 	ctx, warnings := pipeline.CollectWarnings(ctx)
 	err = pipeline.Check(ctx, a.options...)
 	c := d.Config

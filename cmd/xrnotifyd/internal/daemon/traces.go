@@ -81,15 +81,7 @@ func (s traceSettings) start(ctx context.Context, log *slog.Logger, version stri
 	if !s.on {
 		return nil, func() {}, nil
 	}
-	// The SDK's attributes can quote a header's value.
-	otel.SetLogger(logr.FromSlogHandler(Messages(func(text string) { log.Warn("an OTEL_ variable is ignored: " + text) })))
-	reported := rate.Sometimes{Interval: time.Minute}
-	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) {
-		if failed, ok := errors.AsType[*url.Error](err); ok { // the URL may hold a token
-			err = failed.Err
-		}
-		reported.Do(func() { log.Warn("tracing has trouble; deliveries are not affected", "error", err) })
-	}))
+	provider := newTracerProvider(ctx, log, version)
 	var exporter sdk.SpanExporter
 	if s.grpc {
 		exporter, err = otlptracegrpc.New(ctx)
@@ -99,12 +91,7 @@ func (s traceSettings) start(ctx context.Context, log *slog.Logger, version stri
 	if err != nil {
 		return nil, nil, &config.Error{Place: "the OTEL_ variables", Err: err}
 	}
-	service, err := resource.New(ctx, resource.WithAttributes(attribute.String("service.name", "xrnotifyd"), attribute.String("service.version", version)),
-		resource.WithTelemetrySDK(), resource.WithFromEnv())
-	if err != nil { // the result has what could be read
-		log.Warn("OTEL_RESOURCE_ATTRIBUTES: a part that is not key=value is ignored")
-	}
-	provider := sdk.NewTracerProvider(sdk.WithBatcher(exporter), sdk.WithResource(service))
+	provider.RegisterSpanProcessor(sdk.NewBatchSpanProcessor(exporter))
 	log.Info("sending traces over OTLP")
 	return []pipeline.Option{pipeline.WithTracerProvider(provider)}, func() {
 		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
@@ -113,4 +100,33 @@ func (s traceSettings) start(ctx context.Context, log *slog.Logger, version stri
 			otel.Handle(err)
 		}
 	}, nil
+}
+
+// newTracerProvider has the SDK read its variables, and warn of those that it cannot
+// use. The provider sends nothing until it has an exporter.
+func newTracerProvider(ctx context.Context, log *slog.Logger, version string) *sdk.TracerProvider {
+	// The SDK's attributes can quote a header's value.
+	otel.SetLogger(logr.FromSlogHandler(Messages(func(text string) { log.Warn("an OTEL_ variable is ignored: " + text) })))
+	// Until the provider stands, the SDK's errors are about its variables, some of which it reads twice.
+	said := map[string]bool{}
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) {
+		if !said[err.Error()] && !errors.Is(err, resource.ErrPartialResource) {
+			log.Warn("an OTEL_ variable is ignored: " + err.Error())
+		}
+		said[err.Error()] = true
+	}))
+	service, err := resource.New(ctx, resource.WithAttributes(attribute.String("service.name", "xrnotifyd"), attribute.String("service.version", version)),
+		resource.WithTelemetrySDK(), resource.WithFromEnv())
+	if err != nil { // the result has what could be read
+		log.Warn("OTEL_RESOURCE_ATTRIBUTES: a part that is not key=value is ignored")
+	}
+	provider := sdk.NewTracerProvider(sdk.WithResource(service))
+	reported := rate.Sometimes{Interval: time.Minute}
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) {
+		if failed, ok := errors.AsType[*url.Error](err); ok { // the URL may hold a token
+			err = failed.Err
+		}
+		reported.Do(func() { log.Warn("tracing has trouble; deliveries are not affected", "error", err) })
+	}))
+	return provider
 }
