@@ -1,8 +1,12 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
+	"net/http"
 	"time"
+
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/xrpltest"
 )
 
 // ledgersADay is mainnet's pace.
@@ -41,6 +45,8 @@ func (b *bench) growth(s store, who sender, webhooks, events int, args ...string
 		} else {
 			d.deliver(events, webhooks)
 		}
+		// A search first indexes what is left, so the size does not depend on how far that had come.
+		d.call(http.MethodGet, "/v1/events?limit=1&account="+xrpltest.Address("nobody"), "", new(json.RawMessage))
 		return d.db.held()
 	}
 	size := add(b.count(events / 5))
