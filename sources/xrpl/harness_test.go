@@ -24,7 +24,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	_ = flag.Set("test.parallel", "6") // these tests mostly wait; the command line still overrides it
+	_ = flag.Set("test.parallel", "4") // these tests mostly wait; the command line still overrides it
 	goleak.VerifyTestMain(m)
 }
 

@@ -30,7 +30,6 @@ func longLife(t testing.TB, deposits int, length uint64) (ledgers []xrpltest.Led
 }
 
 func TestAWalletsHistoryCostsWhatItsActivityDoes(t *testing.T) {
-	t.Parallel()
 	ledgers, deposits := longLife(t, 250, 10_000_000)
 	server := serve(t, xrpltest.ServerConfig{}, ledgers...)
 	first, last := ledgers[0].Index(), ledgers[len(ledgers)-1].Index()
@@ -51,7 +50,6 @@ func TestAWalletsHistoryCostsWhatItsActivityDoes(t *testing.T) {
 }
 
 func TestHistoryMergesAccountsAndRidesOutFaults(t *testing.T) {
-	t.Parallel()
 	s := tell(t, "w.W.o..wo...w.w")
 	onEverySetup(t, func(t *testing.T, on setup) {
 		server := serve(t, on.ServerConfig, s.ledgers...)
@@ -67,7 +65,6 @@ func TestHistoryMergesAccountsAndRidesOutFaults(t *testing.T) {
 }
 
 func TestHistoryThatAServerLacksIsAnErrorThatNamesWhatItHas(t *testing.T) {
-	t.Parallel()
 	s := tell(t, ".w....w...")
 	for name, config := range map[string]xrpltest.ServerConfig{"v1": {Terse: true}, "v2": {DefaultV2: true}} {
 		t.Run(name, func(t *testing.T) {
@@ -96,7 +93,6 @@ func TestHistoryThatAServerLacksIsAnErrorThatNamesWhatItHas(t *testing.T) {
 }
 
 func TestHistoryYieldsToTheLiveReader(t *testing.T) {
-	t.Parallel()
 	s := tell(t, ".w..w")
 	server := serve(t, xrpltest.ServerConfig{}, s.ledgers...)
 	server.FailCommand("account_tx", xrpltest.NoReply)

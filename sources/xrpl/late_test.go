@@ -33,7 +33,6 @@ func (s story) finish(t *testing.T, server *xrpltest.Server, from state, account
 }
 
 func TestAHiddenLedgerIsReadLate(t *testing.T) {
-	t.Parallel()
 	for name, script := range map[string]string{"XRP": "..w.w..w.", "token": "..t.t..t."} {
 		t.Run(name, func(t *testing.T) {
 			s := tell(t, script)
@@ -46,7 +45,6 @@ func TestAHiddenLedgerIsReadLate(t *testing.T) {
 }
 
 func TestAHiddenLedgerIsOwedOnlyIfItsAccountWasWatched(t *testing.T) {
-	t.Parallel()
 	both, justOther := []string{other, wallet}, []string{other}
 	// Three runs, of three ledgers each. The first two have a hidden payment.
 	s := tell(t, "..w..w..w.")
@@ -81,7 +79,6 @@ func TestAHiddenLedgerIsOwedOnlyIfItsAccountWasWatched(t *testing.T) {
 }
 
 func TestAMovedCheckpointOwesNothingThatItSkipped(t *testing.T) {
-	t.Parallel()
 	s := tell(t, "...w....w.")
 	moved := func(stored state, to int) state {
 		return state{pipeline.Checkpoint{LedgerIndex: s.ledgers[to].Index()}, stored.notes}
@@ -104,7 +101,6 @@ func TestAMovedCheckpointOwesNothingThatItSkipped(t *testing.T) {
 }
 
 func TestAnOwedLedgerHoldsNothingUpAndOutlastsARestart(t *testing.T) {
-	t.Parallel()
 	s := tell(t, "..w..w..w.")
 	server := s.hiding(t, 4, 2)
 	r := follow(t, brisk(server.URL()), s.start(), justWallet).reach(s.ledgers[3])
@@ -122,7 +118,6 @@ func TestAnOwedLedgerHoldsNothingUpAndOutlastsARestart(t *testing.T) {
 }
 
 func TestAnotherServersStreamShowsAHiddenLedger(t *testing.T) {
-	t.Parallel()
 	s := tell(t, "..w..")
 	liar, honest := s.hiding(t, 1, 2), s.hiding(t, 1)
 	r := follow(t, brisk(liar.URL(), honest.URL()), s.start(), justWallet)

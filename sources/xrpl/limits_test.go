@@ -25,12 +25,14 @@ func TestAWaitHintHoldsEveryRequestAndIsShown(t *testing.T) {
 					r.await("the wait in the status", func() bool { return strings.Contains(r.status().Error, "asked us to wait 3m0s, until") })
 
 					calls := func() int { return server.Calls("ledger") + server.Calls("server_info") + server.Calls("subscribe") }
-					time.Sleep(50 * time.Millisecond) // for a request that was under way
-					before := calls()
-					server.Add(chain[2])
-					time.Sleep(200 * time.Millisecond) // several times every interval
-					if more := calls() - before; more != 0 {
-						t.Errorf("%d requests were sent during the wait", more)
+					// A request that was under way may arrive at any time, but only a few can have been.
+					if !slices.ContainsFunc(chain[2:6], func(next xrpltest.Ledger) (quiet bool) {
+						before := calls()
+						server.Add(next)
+						time.Sleep(200 * time.Millisecond) // several times every interval
+						return calls() == before
+					}) {
+						t.Error("requests go on during the wait")
 					}
 					r.requireNeverStuck()
 				})
@@ -40,7 +42,6 @@ func TestAWaitHintHoldsEveryRequestAndIsShown(t *testing.T) {
 }
 
 func TestReadingGoesOnAfterAWait(t *testing.T) {
-	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain...)
 		server.Fail(chain[3].Index(), xrpltest.OverLimit.RetryIn(100*time.Millisecond))

@@ -43,7 +43,6 @@ func TestAMovedCheckpointSkipsTheParentCheckOnce(t *testing.T) {
 }
 
 func TestOverloadIsNotReportedAsAMissingLedger(t *testing.T) {
-	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain[:3]...)
 	server.Fail(chain[1].Index(), slices.Repeat([]xrpltest.Fault{xrpltest.SlowDown, xrpltest.NoNetwork}, 5)...)
 	r := read(t, brisk(server.URL()), checkpointAt(chain[0]))
@@ -136,7 +135,6 @@ func TestNoticesAResetWhileFollowing(t *testing.T) {
 }
 
 func TestAServerThatIsMerelyBehindIsNoReset(t *testing.T) {
-	t.Parallel()
 	onBothTransports(t, func(t *testing.T, s setup) {
 		server := serve(t, xrpltest.ServerConfig{NetworkID: 1}, chain[:2]...)
 		r := read(t, testnetConfig(s.url(server)), checkpointAt(chain[15]))

@@ -19,7 +19,6 @@ func readRange(t *testing.T, source *xrpl.Source, first, last uint64) (got []pip
 }
 
 func TestARangeRidesOutPassingFaults(t *testing.T) {
-	t.Parallel()
 	onEverySetup(t, func(t *testing.T, s setup) {
 		server := serve(t, s.ServerConfig, chain...)
 		server.Fail(chain[4].Index(), xrpltest.NotFound, xrpltest.Unvalidated, xrpltest.WrongParent)
@@ -38,7 +37,6 @@ func TestARangeRidesOutPassingFaults(t *testing.T) {
 }
 
 func TestARangeSaysWhichLedgerCannotBeHad(t *testing.T) {
-	t.Parallel()
 	holed, down := serve(t, xrpltest.ServerConfig{}, chain[:10]...), serve(t, xrpltest.ServerConfig{})
 	holed.Forget(chain[3].Index())
 	down.SetDown(true)
@@ -67,7 +65,6 @@ func TestARangeSaysWhichLedgerCannotBeHad(t *testing.T) {
 }
 
 func TestARangeYieldsToRead(t *testing.T) {
-	t.Parallel()
 	server := serve(t, xrpltest.ServerConfig{}, chain...)
 	live := chain[len(chain)-1]
 	server.Fail(live.Index(), xrpltest.NoReply)
