@@ -42,7 +42,7 @@ func readBinaryLedger(reply, body Value, index uint32, validated bool) (*Ledger,
 	hash := header.Hash()
 	l := &Ledger{
 		Index: uint64(index), Hash: hash.String(), ParentHash: header.Parent.String(), CloseTime: Time(header.CloseTime),
-		Validated: validated, header: header.Bytes(),
+		Validated: validated, header: header.Bytes(), parentClosed: Time(header.ParentCloseTime),
 	}
 	if err := l.readListed(body.Get("transactions"), hash, header.TxRoot); err != nil {
 		return nil, fmt.Errorf("ledger %d: %w", index, err)

@@ -169,6 +169,12 @@ func TestOnlyAWholeLedgerMakesAWholeBatch(t *testing.T) {
 	if got, err := ledger.DecodeReply([]byte(in2015), ""); err != nil || !got.Batch.Whole || !got.Batch.SharesTime {
 		t.Errorf("an early ledger gave %+v and %v", got.Batch, err)
 	}
+	for parent, shares := range map[string]bool{"758643786": false, "758643787": true} {
+		text := strings.Replace(bare(listedV1(0)), `"close_time"`, `"parent_close_time":`+parent+`,"close_time"`, 1)
+		if got, err := ledger.DecodeReply([]byte(text), ""); err != nil || got.Batch.SharesTime != shares {
+			t.Errorf("with a parent that closed at %s, it gave %+v and %v", parent, got.Batch, err)
+		}
+	}
 }
 
 func TestALedgerSavedByPHPGivesTheSameEvents(t *testing.T) {

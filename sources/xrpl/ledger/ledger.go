@@ -34,7 +34,8 @@ type Ledger struct {
 	// Transactions are in the order in which they were applied.
 	Transactions []Transaction
 
-	header []byte // if it came in binary
+	header       []byte    // if it came in binary
+	parentClosed time.Time // if the reply said
 }
 
 // Header returns the bytes that the ledger's hash is made of, if it came in
@@ -98,6 +99,8 @@ func readLedger(reply Value) (*Ledger, error) {
 		ParentHash: strings.Clone(strings.ToUpper(parent)),
 		CloseTime:  readTime(header.first("close_time", "close_time_iso")),
 		Validated:  validated.isTrue(),
+
+		parentClosed: readTime(header.Get("parent_close_time")),
 	}
 	if l.CloseTime.IsZero() {
 		return nil, fmt.Errorf("ledger %d has no usable close_time: %s", index, askForLedger)
@@ -182,8 +185,9 @@ func (l *Ledger) checkRepeats() error {
 	return nil
 }
 
-// distinctTimesSince is a year from which every ledger closes after its parent.
-// In the early ones, close times were only rounded, and neighbours share them.
+// distinctTimesSince is a year from which every mainnet ledger closes after its
+// parent. In the early ones, close times were only rounded, and neighbours share
+// them. A standalone server's ledgers still can.
 const distinctTimesSince = 2017
 
 // Batch returns the ledger's [Ledger.Records] with its time, whether they are
@@ -191,7 +195,8 @@ const distinctTimesSince = 2017
 func (l *Ledger) Batch(network string) pipeline.Batch {
 	b := pipeline.Batch{
 		Records: l.Records(network), LedgerIndex: l.Index, Time: l.CloseTime,
-		Whole: l.Check() == nil, SharesTime: l.CloseTime.Year() < distinctTimesSince, Verified: pipeline.VerifiedNone,
+		Whole: l.Check() == nil, Verified: pipeline.VerifiedNone,
+		SharesTime: l.CloseTime.Year() < distinctTimesSince || !l.CloseTime.After(l.parentClosed),
 	}
 	if l.header != nil {
 		b.Verified = pipeline.VerifiedHashes

@@ -15,6 +15,7 @@ import (
 	"github.com/xrnotifyd/xrnotify/classifiers/statements"
 	"github.com/xrnotifyd/xrnotify/classifiers/xrplevents"
 	"github.com/xrnotifyd/xrnotify/pipeline"
+	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/codec"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/internal/recorded"
 	"github.com/xrnotifyd/xrnotify/sources/xrpl/ledger"
 )
@@ -63,8 +64,12 @@ func eachTwin(t *testing.T, test func(t *testing.T, binary, twin *ledger.Ledger)
 func TestABinaryLedgerGivesTheEventsOfItsJSONTwin(t *testing.T) {
 	eachTwin(t, func(t *testing.T, binary, twin *ledger.Ledger) {
 		b, j := binary.Batch("mainnet"), twin.Batch("mainnet")
-		if b.Verified != pipeline.VerifiedHashes || j.Verified != pipeline.VerifiedNone || !b.Whole || !j.Whole || b.SharesTime != j.SharesTime || b.SharesTime != (b.Time.Year() < 2017) {
+		if b.Verified != pipeline.VerifiedHashes || j.Verified != pipeline.VerifiedNone || !b.Whole || !j.Whole {
 			t.Errorf("ledger %d is verified by %q and %q, and whole: %t and %t", binary.Index, b.Verified, j.Verified, b.Whole, j.Whole)
+		}
+		header, err := codec.ParseHeader(binary.Header())
+		if shares := b.Time.Year() < 2017 || header.ParentCloseTime == header.CloseTime; err != nil || b.SharesTime != shares || j.SharesTime != shares {
+			t.Errorf("ledger %d shares its time: %t and %t, want %t (%v)", binary.Index, b.SharesTime, j.SharesTime, shares, err)
 		}
 		for i, r := range b.Records {
 			want := classify(t, j.Records[i])
