@@ -63,7 +63,7 @@ func TestSandboxPaymentsBecomeDepositsAndAStatementThatChains(t *testing.T) {
 		{"--amount 12.5", "12500000 XRP", "tesSUCCESS"},
 		{"--amount 12.5 --partial", "125000 XRP", "tesSUCCESS"},
 		{"--partial 0.000001 --amount 1000", "1 XRP", "tesSUCCESS"},
-		{"--amount 0.00001 --partial", "1 XRP", "tesSUCCESS"},
+		{"--amount 0.000002 --partial", "1 XRP", "tesSUCCESS"},
 		{"--amount 12.5 --fail", "", "tecUNFUNDED_PAYMENT"},
 		{"--amount 99000000000", "", "tecUNFUNDED_PAYMENT"},
 		{"--amount 12.50 --asset " + usd, "12.5 " + usd, "tesSUCCESS"},

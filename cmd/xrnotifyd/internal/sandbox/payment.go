@@ -121,7 +121,7 @@ func (u unit) read(text string) (*apd.Decimal, error) {
 func (u unit) hundredth(d *apd.Decimal) *apd.Decimal {
 	part := new(apd.Decimal).Set(d)
 	if part.Exponent -= 2; u.whole {
-		_, _ = apd.BaseContext.Ceil(part, part) // it has at most 17 digits
+		_, _ = apd.BaseContext.Ceil(part, new(apd.Decimal).Set(part)) // it has at most 17 digits; in place, 0.01 would give 0
 	}
 	return part
 }
