@@ -30,7 +30,7 @@ type subscriptionTx interface {
 	SaveSubscription(*model.Subscription) error
 	ForgetFilterErrors(subscription int64) error
 	Watermark(subscription int64) (model.Watermark, error)
-	Waive(subscription int64, through uint64) error
+	Waive(s model.Subscription, through uint64) error
 }
 
 // View is a subscription as its owner sees it.
@@ -218,7 +218,7 @@ func (m *Service) Waive(ctx context.Context, who Caller, id string, through uint
 		case through == 0 || through > source.Highest:
 			return View{}, model.Invalid("through_ledger", "must be a ledger that has been read; the newest is %d", source.Highest)
 		}
-		if err := tx.Waive(row.Seq, through); err != nil {
+		if err := tx.Waive(row, through); err != nil {
 			return View{}, err
 		}
 		return m.view(tx, row)

@@ -198,18 +198,22 @@ func (p *planner) byRange(tx Tx, req Request, accounts []model.Watched) error {
 		return model.Conflict("this source reads a range in one way only: leave out follow and verify")
 	case follow:
 		p.plan.Follow, p.plan.Accounts = followAccounts, string(model.EncodeAccounts(accounts))
-		p.warnOfMisses()
+		p.noteMisses()
 	}
 	p.plan.Verify, p.job.Cursor.At = req.Verify, int64(first-1)
 	return nil
 }
 
-// warnOfMisses names the types that are not complete when only the accounts' ledgers are read.
-func (p *planner) warnOfMisses() {
+// noteMisses warns of the types that are not complete when only the accounts' ledgers
+// are read. A replay that sees less than the source does vouches for no ledger.
+func (p *planner) noteMisses() {
 	for _, name := range p.plan.Types {
 		if t := p.Catalog.Entry(name); t != nil && !t.Published && !t.Alert && p.Source.MayMiss != nil {
 			if missed := p.Source.MayMiss(name, p.to.Settings.Role); missed != "" {
 				model.Warn(p.ctx, "follow", "%s is not complete in a replay that follows accounts: %s", name, missed)
+				if !p.Source.Following {
+					p.plan.WholeAt = 0
+				}
 			}
 		}
 	}

@@ -1,8 +1,11 @@
 package replay_test
 
 import (
+	"bytes"
+	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,5 +67,66 @@ func TestABackfillShowsItsProgressAndSurvivesARestart(t *testing.T) {
 
 		job = world.Replay(t, node.Client, ledgers(id, 30, 31))
 		rig.Equal(t, "a range that the server lacks", fmt.Sprint(job.Status, ": ", job.Error), "failed: no server has ledger 31")
+	})
+}
+
+// selective is a chain that can be asked to check less, and to follow accounts,
+// in which case it misses every burn.
+type selective struct{ *rig.Chain }
+
+func (s selective) ReadHistory(ctx context.Context, h pipeline.History, emit func(pipeline.Batch) error) error {
+	return s.ReadRange(ctx, h.First, h.Last, func(b pipeline.Batch) error {
+		if len(h.Accounts) > 0 {
+			b.Records = slices.DeleteFunc(slices.Clone(b.Records), func(r pipeline.Record) bool { return bytes.Contains(r.Data, []byte(rig.Burned)) })
+		}
+		return emit(b)
+	})
+}
+
+func (selective) FollowsAccounts() bool { return false }
+
+func (s selective) ReadAccounts(ctx context.Context, _ []string, after pipeline.Checkpoint, feed pipeline.Feed) error {
+	return s.Read(ctx, after, feed)
+}
+
+func (selective) MayMiss(eventType string, _ pipeline.Role) string {
+	return map[string]string{rig.Burned: "all of them"}[eventType]
+}
+
+func TestAReplayThatMayMissEventsClosesNoSkippedLedger(t *testing.T) {
+	t.Parallel()
+	w := world.New(t)
+	node := w.Start(t, pipeline.WithSource(selective{w.Chain}))
+	id := world.Create(t, node.Client, pipeline.Subscription{Match: pipeline.Match{Accounts: []string{"bob"}}})
+	w.Close(t, node)
+	rig.Check(t, node.MoveCheckpoint(t.Context(), 2))
+	w.Chain.Close(rig.Tx{ID: "burn", Type: rig.Burned, To: "bob"})
+	w.Close(t, node)
+	following := ledgers(id, 2, 3)
+	following.Follow = "accounts"
+	world.Replay(t, node.Client, following)
+	rig.Equal(t, "the watermark", rig.Must(node.Subscription(t.Context(), id))(t).DeliveredThrough, 1)
+	world.Replay(t, node.Client, ledgers(id, 2, 3))
+	world.AwaitCounts(t, node, pipeline.Counts{Total: 1, Delivered: 1})
+	rig.Equal(t, "the watermark after a whole replay", rig.Must(node.Subscription(t.Context(), id))(t).DeliveredThrough, 3)
+}
+
+func TestAnEventThatWasReadWithFewerChecksIsListedAndReplayedOnce(t *testing.T) {
+	world.OnBoth(t, func(t *testing.T, w *world.World) {
+		node := w.Start(t, pipeline.WithSource(selective{w.Chain}), pipeline.WithUnmatchedRetention(time.Hour))
+		rig.Check(t, node.MoveCheckpoint(t.Context(), 1))
+		w.Chain.Close(rig.Payments("skipped", 1)...)
+		w.Close(t, node, rig.Payments("unmatched", 1)...)
+		id := world.Create(t, node.Client, pipeline.Subscription{})
+		hasty := ledgers(id, 1, 2)
+		hasty.Verify = "hashes"
+		for _, req := range []pipeline.ReplayRequest{hasty, ledgers(id, 1, 2)} {
+			world.Replay(t, node.Client, req)
+			for _, q := range []pipeline.EventQuery{{}, {Account: "bob"}} {
+				rig.Equal(t, "the events", rig.EventIDs(t, node.Client, q), "unmatched-0 skipped-0")
+			}
+			all := world.Replay(t, node.Client, pipeline.ReplayRequest{SubscriptionID: id, Filter: &pipeline.ReplayFilter{}})
+			rig.Equal(t, "replayed from the log", all.Processed, 2)
+		}
 	})
 }

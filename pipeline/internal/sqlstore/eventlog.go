@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"database/sql"
+	"errors"
 	"slices"
 
 	"github.com/xrnotifyd/xrnotify/pipeline/internal/model"
@@ -56,7 +57,12 @@ func (t *Tx) Event(v model.Viewer, id string) (model.LogEntry, error) {
 	if err != nil {
 		return model.LogEntry{}, err
 	}
-	rows := func() ([]entry, error) { return t.eventRows(tenant, id) }
+	return t.findEvent(v, tenant, tenant, id)
+}
+
+// findEvent looks among the source's events, and then among a publisher's.
+func (t *Tx) findEvent(v model.Viewer, tenant, publisher int64, id string) (model.LogEntry, error) {
+	rows := func() ([]entry, error) { return t.eventRows(publisher, id) }
 	packs := func() ([]entry, error) {
 		packed, err := t.packedByID(id)
 		if e, found := packed[id]; found {
@@ -97,7 +103,14 @@ func (t *Tx) Events(q model.EventQuery, limit int) (found []model.LogEntry, _ er
 				if damaged++; q.Damaged != nil {
 					q.Damaged(e.Seq)
 				}
-			case q.Admits(&e.LogEntry):
+			case !q.Admits(&e.LogEntry):
+			case e.Publisher != 0 && e.Event.Tenant == "": // a tenant's private copy gives way to the source's
+				if _, err := t.findEvent(q.Viewer, s.tenant, 0, e.Event.ID); errors.Is(err, model.ErrNoRow) {
+					found = append(found, e.LogEntry)
+				} else if err != nil {
+					return nil, err
+				}
+			default:
 				found = append(found, e.LogEntry)
 			}
 		}

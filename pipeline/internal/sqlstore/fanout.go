@@ -42,13 +42,17 @@ func (t *Tx) insertDeliveries(events []placed, again bool) (made model.Made, _ e
 		return made, err
 	}
 	now := t.now()
-	var rows, gaps bulk
+	// An event that is sent again takes the place of the gap that it had.
+	var rows, replaced, gaps bulk
 	flush := func() error {
 		_, err := t.execBulk(insertDelivery, rows)
 		if err == nil {
+			_, err = t.execBulk(deleteGap, replaced)
+		}
+		if err == nil {
 			_, err = t.execBulk(insertGap+" ON CONFLICT DO NOTHING", gaps)
 		}
-		rows.cells, gaps.cells = rows.cells[:0], gaps.cells[:0]
+		rows.cells, replaced.cells, gaps.cells = rows.cells[:0], replaced.cells[:0], gaps.cells[:0]
 		return err
 	}
 	slices.Sort(known)
@@ -72,6 +76,9 @@ func (t *Tx) insertDeliveries(events []placed, again bool) (made model.Made, _ e
 			job := model.Job{ID: t.next(&t.state.lastDelivery, now<<model.IDShift), Stamp: was.stamp, Ledger: ledger, EventSeq: p.seq, Event: p.Event}
 			rows.add(job.ID, to.Subscription, to.Tenant, p.seq, p.eventType, job.Stamp, job.ID>>model.IDShift, int64(p.Live))
 			if p.Live == 0 && !was.delivered {
+				if again {
+					replaced.add(to.Subscription, int64(ledger), idKey(p.Event.ID))
+				}
 				addGap(&gaps, to.Subscription, ledger, p.Event.ID, model.GapWaiting, model.DeliveryID(job.ID), now)
 			}
 			t.tally(job.ID, to.Subscription, to.Tenant, model.Tally{Total: 1, Types: typeMask(p.eventType)})

@@ -125,19 +125,21 @@ func (t *Tx) settleGaps(delivered, failed []*model.Outcome) error {
 }
 
 // Decline says that a subscription has looked at events again and does not want
-// them, so that they are no longer owed.
+// them. That settles those on which its filter had failed. One that it did match
+// is owed still, whatever it matches now.
 func (t *Tx) Decline(subscription int64, events []*model.Event) error {
 	var rows bulk
 	for _, e := range events {
 		rows.add(subscription, int64(e.LedgerIndex), idKey(e.ID))
 	}
-	_, err := t.execBulk(deleteGap+" AND reason <> '"+model.GapWaiting+"'", rows)
+	_, err := t.execBulk(deleteGap+" AND reason = '"+model.GapFilter+"'", rows)
 	return err
 }
 
-// CloseGaps forgets what a subscription is owed of a range of ledgers, but for the
-// deliveries that are waiting. For subscription 0 it forgets, of every
-// subscription, only the ranges: the source has read those ledgers again.
+// CloseGaps forgets what was in doubt of ledgers that have been read again for a
+// subscription, but not the events that it is known to have matched. For
+// subscription 0 it forgets, of every subscription, only the ranges: the source
+// has read those ledgers again.
 func (t *Tx) CloseGaps(subscription int64, first, last uint64) error {
 	type span struct {
 		subscription, first, last int64
@@ -156,7 +158,8 @@ func (t *Tx) CloseGaps(subscription int64, first, last uint64) error {
 		}
 	}
 	if err == nil && subscription != 0 {
-		_, err = t.exec("DELETE FROM xrn_gaps WHERE subscription = ? AND ledger >= ? AND ledger <= ? AND reason <> ?", subscription, from, to, model.GapWaiting)
+		_, err = t.exec("DELETE FROM xrn_gaps WHERE subscription = ? AND ledger >= ? AND ledger <= ? AND reason IN (?, ?)",
+			subscription, from, to, model.GapFilter, model.GapQuarantined)
 	}
 	return err
 }
@@ -199,12 +202,21 @@ func (t *Tx) unskipAfter(ledger uint64) error {
 	return t.CloseGaps(0, ledger+1, model.Newest)
 }
 
-// Waive is the owner's word that nothing up to a ledger need hold the watermark.
-func (t *Tx) Waive(subscription int64, through uint64) error {
-	if _, err := t.exec("UPDATE xrn_subscriptions SET waived_through = {greatest}(waived_through, ?) WHERE seq = ?", int64(through), subscription); err != nil {
+// Waive is the owner's word that nothing up to a ledger need hold the watermark,
+// but for the deliveries that are waiting.
+func (t *Tx) Waive(s model.Subscription, through uint64) error {
+	if _, err := t.exec("UPDATE xrn_subscriptions SET waived_through = {greatest}(waived_through, ?) WHERE seq = ?", int64(through), s.Seq); err != nil {
 		return err
 	}
-	return t.CloseGaps(subscription, 1, through)
+	// A manual retry leaves its delivery's gap as that of a failure.
+	_, err := t.exec(`DELETE FROM xrn_gaps WHERE subscription = ? AND ledger <= ? AND length(id_key) > 0 AND reason <> ? AND NOT EXISTS (
+		SELECT 1 FROM xrn_events e CROSS JOIN xrn_deliveries d WHERE e.publisher IN (0, ?) AND e.id_key = xrn_gaps.id_key
+		AND d.event = e.seq AND d.subscription + 0 = xrn_gaps.subscription AND d.status + 0 IN (?, ?))`,
+		s.Seq, int64(through), model.GapWaiting, s.TenantID, int64(model.Pending), int64(model.Retrying))
+	if err != nil {
+		return err
+	}
+	return t.CloseGaps(s.Seq, 1, through)
 }
 
 // FoldGaps keeps the table from growing without end. Where a subscription was

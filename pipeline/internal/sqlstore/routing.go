@@ -25,7 +25,7 @@ func (t *Tx) StoreRouted(routed []model.Routed, how model.Routing) (made model.M
 	}
 	events := make([]placed, 0, len(routed))
 	for i := range routed {
-		if r := &routed[i]; (how.Recent && !r.OnDemand) || len(r.Recipients) > 0 {
+		if r := &routed[i]; (how.Recent && (!r.OnDemand || len(r.Undecided) > 0)) || len(r.Recipients) > 0 {
 			events = append(events, placed{Routed: r})
 		}
 	}
