@@ -284,7 +284,7 @@ func (j *job) store(tx Tx, next step) error {
 	} else if !s.Active {
 		return errPaused
 	}
-	// Whatever is still owed of these ledgers is noted again as it is routed.
+	// Whatever is still in doubt of these ledgers is noted again as it is routed.
 	if first, last := j.row.Cursor.At+1, next.cursor.At-int64(min(next.failed, 1)); j.plan.fromSource() && j.plan.WholeAt == s.RuleRevision && first <= last {
 		if err := tx.CloseGaps(s.Seq, uint64(first), uint64(last)); err != nil {
 			return err

@@ -105,3 +105,16 @@ func TestAnEventThatAFilterFailedOnIsKeptAsLongAsOneThatMatchedNothing(t *testin
 	rig.Equal(t, "replayed", world.Replay(t, node.Client, pipeline.ReplayRequest{SubscriptionID: id, Filter: &pipeline.ReplayFilter{}}).Processed, 1)
 	awaitWatermark(t, node, id, 1, "")
 }
+
+func TestAReplayLeavesTheGapOfARecordThatIsStillQuarantined(t *testing.T) {
+	t.Parallel()
+	w := world.New(t)
+	node := startDoubting(t, w)
+	id := world.Create(t, node.Client, pipeline.Subscription{Match: pipeline.Match{Accounts: []string{"bob", "carol"}}})
+	w.Close(t, node)
+	w.Close(t, node, rig.Tx{ID: "doubted", Type: rig.Sent, To: "carol", Memo: "doubt"})
+	rig.Must(node.RemoveAccounts(t.Context(), id, "carol"))(t)
+	replayBothWays(t, node, id)
+	rig.Equal(t, "the gap", rig.Must(node.Subscription(t.Context(), id))(t).BlockedBy.Reason, pipeline.GapQuarantined)
+	rig.Equal(t, "the watermark once waived", rig.Must(node.WaiveGaps(t.Context(), id, 2))(t).DeliveredThrough, 2)
+}

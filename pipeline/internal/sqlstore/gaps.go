@@ -136,10 +136,9 @@ func (t *Tx) Decline(subscription int64, events []*model.Event) error {
 	return err
 }
 
-// CloseGaps forgets what was in doubt of ledgers that have been read again for a
-// subscription, but not the events that it is known to have matched. For
-// subscription 0 it forgets, of every subscription, only the ranges: the source
-// has read those ledgers again.
+// CloseGaps says that ledgers have been read again for a subscription, which settles
+// its ranges and its filter's failures there. What it matched is owed until it is
+// delivered. For subscription 0 it settles the ranges of all: the source has read them.
 func (t *Tx) CloseGaps(subscription int64, first, last uint64) error {
 	type span struct {
 		subscription, first, last int64
@@ -158,8 +157,7 @@ func (t *Tx) CloseGaps(subscription int64, first, last uint64) error {
 		}
 	}
 	if err == nil && subscription != 0 {
-		_, err = t.exec("DELETE FROM xrn_gaps WHERE subscription = ? AND ledger >= ? AND ledger <= ? AND reason IN (?, ?)",
-			subscription, from, to, model.GapFilter, model.GapQuarantined)
+		_, err = t.exec("DELETE FROM xrn_gaps WHERE subscription = ? AND ledger >= ? AND ledger <= ? AND reason = ?", subscription, from, to, model.GapFilter)
 	}
 	return err
 }
