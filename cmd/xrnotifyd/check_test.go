@@ -46,6 +46,11 @@ webhooks:
 	}
 }
 
+func TestAnEmptyConfigFileIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	launch(t, nil, "check", "--no-source", "--config", writeFile(t, "c.yaml", nil)).expect(0, "c.yaml: has no settings")
+}
+
 func TestCheckExits2OnWhatWouldStopAStart(t *testing.T) {
 	t.Parallel()
 	absent := filepath.Join(t.TempDir(), "absent", "file")

@@ -93,6 +93,9 @@ func load(s Settings, flags []string, only string) (*Config, error) {
 		if err := c.readFile(&file); err != nil {
 			return nil, err
 		}
+		if len(c.lines) == 0 && only == "" {
+			c.Warnings = append(c.Warnings, pipeline.Warning{Field: s.Config, Message: "has no settings, so the defaults apply and no webhook is declared"})
+		}
 	}
 	if _, nested := c.lines["config"]; nested {
 		return nil, c.At("config", errors.New("one config file cannot name another"))
