@@ -51,14 +51,13 @@ func (p plan) fromSource() bool { return p.LedgerMin != 0 && !p.FromLog }
 
 // selection is a plan's filter, ready to be applied.
 type selection struct {
-	query     model.EventQuery
-	lastEvent int64
-	accounts  []model.Watched
+	query    model.EventQuery
+	accounts []model.Watched
 }
 
 func (p plan) selection(tenant string) *selection {
-	s := &selection{lastEvent: p.LastEvent, accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
-		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true,
+	s := &selection{accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
+		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true, LastSeq: max(p.LastEvent, 1),
 		After: model.Position{At: p.After[0], Seq: p.After[1]}, Before: model.Position{At: p.Before[0], Seq: p.Before[1]},
 	}}
 	if p.FromLog {
@@ -72,7 +71,7 @@ func (p plan) selection(tenant string) *selection {
 
 func (s *selection) admits(entry *model.LogEntry) bool {
 	e := &entry.Event
-	return entry.Seq <= s.lastEvent && s.query.Admits(entry) && (len(s.accounts) == 0 || slices.ContainsFunc(s.accounts, func(w model.Watched) bool {
+	return s.query.Admits(entry) && (len(s.accounts) == 0 || slices.ContainsFunc(s.accounts, func(w model.Watched) bool {
 		if w.Tag == nil {
 			return e.Involves(w.Address)
 		}

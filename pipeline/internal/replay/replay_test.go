@@ -130,3 +130,31 @@ func TestAnEventThatWasReadWithFewerChecksIsListedAndReplayedOnce(t *testing.T) 
 		}
 	})
 }
+
+func TestAReplayLosesNoEventThatIsReadWithMoreChecksWhileItRuns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const events = 1200 // more than the replay reads at once
+		w := world.New(t)
+		node := w.Start(t, pipeline.WithSource(selective{w.Chain}))
+		for i := range 3 {
+			w.Close(t, node, rig.Payments(fmt.Sprint(i), events/3)...)
+		}
+		first, slow := world.Create(t, node.Client, pipeline.Subscription{}), world.Create(t, node.Client, pipeline.Subscription{})
+		hasty := ledgers(first, 1, 3)
+		hasty.Verify = "hashes"
+		world.Replay(t, node.Client, hasty)
+		gate := make(chan struct{})
+		w.Sink.FailWhen(func(_ context.Context, d pipeline.Delivery) error {
+			if d.SubscriptionID == slow {
+				<-gate
+			}
+			return nil
+		})
+		job := rig.Must(node.StartReplay(t.Context(), pipeline.ReplayRequest{SubscriptionID: slow, Filter: &pipeline.ReplayFilter{}}))(t)
+		world.Replay(t, node.Client, ledgers(first, 1, 3))
+		close(gate)
+		time.Sleep(time.Minute)
+		job = rig.Must(node.Replay(t.Context(), job.ID))(t)
+		rig.Equal(t, "the job", fmt.Sprint(job.Status, job.Processed), fmt.Sprint(pipeline.ReplayCompleted, events))
+	})
+}

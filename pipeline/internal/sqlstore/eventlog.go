@@ -105,7 +105,7 @@ func (t *Tx) Events(q model.EventQuery, limit int) (found []model.LogEntry, _ er
 				}
 			case !q.Admits(&e.LogEntry):
 			case e.Publisher != 0 && e.Event.Tenant == "": // a tenant's private copy gives way to the source's
-				if _, err := t.findEvent(q.Viewer, s.tenant, 0, e.Event.ID); errors.Is(err, model.ErrNoRow) {
+				if shared, err := t.findEvent(q.Viewer, s.tenant, 0, e.Event.ID); errors.Is(err, model.ErrNoRow) || (err == nil && !q.Reaches(&shared)) {
 					found = append(found, e.LogEntry)
 				} else if err != nil {
 					return nil, err
