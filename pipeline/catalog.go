@@ -26,8 +26,9 @@ type EventType struct {
 	// name it, unless that wildcard already stands for other types.
 	ByFamily bool
 	// OnDemand types are stored only when a subscription matches them, and a
-	// classifier that has no others runs only while one of them is subscribed
-	// to. A host's own type of the same name takes the place of one.
+	// classifier that has no others runs only while one of them, or one of a later
+	// such classifier, is subscribed to. A host's own type of the same name takes
+	// the place of one.
 	OnDemand bool
 	// ReceiverOnly makes [AnyRole] match the event's Receiver alone.
 	ReceiverOnly bool

@@ -35,16 +35,16 @@ const (
 	wanted
 )
 
-// Demand returns the demand for a set of types. With placed, every event that is
-// wanted gets its place.
-func (c *Catalog) Demand(wants func(eventType string) bool, placed bool) Demand {
+// Demand returns the demand for a set of types. Every event that is wanted gets its
+// place, which a later replay from the log may need even if nobody does now.
+func (c *Catalog) Demand(wants func(eventType string) bool) Demand {
 	demand, later := make(Demand, len(c.classifiers)), false
 	for i, own := range slices.Backward(c.classifiers) {
 		asked := slices.ContainsFunc(own.Types, func(t model.EventType) bool { return c.byName[t.Name].classifier == own && wants(t.Name) })
 		switch {
 		case !own.onDemand || asked:
 			demand[i], later = wanted, later || own.onDemand
-		case placed && later:
+		case later:
 			demand[i] = counted
 		}
 	}

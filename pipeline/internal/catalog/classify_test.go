@@ -44,7 +44,7 @@ func TestEventsAndTheirPlacesAreTheSameOnAnyNumberOfCores(t *testing.T) {
 		for i := range 3 * int(seed) {
 			b.Records = append(b.Records, model.Record{ID: strconv.Itoa(i), LedgerIndex: 7, Time: closed, Data: []byte{byte(i)}})
 		}
-		demand := c.Demand(func(name string) bool { return name != "b" || seed%2 == 0 }, true)
+		demand := c.Demand(func(name string) bool { return name != "b" || seed%2 == 0 })
 		runtime.GOMAXPROCS(1)
 		want, wantRefused := c.Classify(t.Context(), demand, b, closed)
 		runtime.GOMAXPROCS(5)

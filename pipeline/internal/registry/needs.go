@@ -29,10 +29,10 @@ func (r *Registry) Needs() *Needs {
 	if r.needs != nil {
 		return r.needs
 	}
-	n, wanted, placed := &Needs{private: map[[2]string]bool{}}, map[string]bool{}, false
+	n, wanted := &Needs{private: map[[2]string]bool{}}, map[string]bool{}
 	for _, s := range r.byID {
 		for _, name := range s.onDemand {
-			if wanted[name], placed = true, placed || s.Keyed(); r.Catalog.Entry(name).Alert {
+			if wanted[name] = true; r.Catalog.Entry(name).Alert {
 				n.private[[2]string{s.Tenant, name}] = true
 			}
 		}
@@ -46,7 +46,7 @@ func (r *Registry) Needs() *Needs {
 		n.Followed = slices.Compact(slices.Sorted(slices.Values(n.Followed)))
 		n.Accounts = len(n.Followed)
 	}
-	n.Demand, r.needs = r.Catalog.Demand(func(name string) bool { return wanted[name] }, placed), n
+	n.Demand, r.needs = r.Catalog.Demand(func(name string) bool { return wanted[name] }), n
 	return n
 }
 

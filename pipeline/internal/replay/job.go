@@ -183,8 +183,7 @@ func (j *job) fromSource(ctx context.Context) error {
 	if j.plan.Follow == followAccounts {
 		h.Accounts = slices.Compact(slices.Sorted(slices.Values(j.selection.query.Accounts)))
 	}
-	to := j.Registry.Get(j.row.Subscription)
-	demand := j.Catalog.Demand(func(name string) bool { return slices.Contains(j.plan.Types, name) }, to != nil && to.Keyed())
+	demand := j.Catalog.Demand(func(name string) bool { return slices.Contains(j.plan.Types, name) })
 	next, savedAt := step{cursor: j.row.Cursor}, time.Now()
 	return j.Source.ReadHistory(ctx, h, func(b model.Batch) error {
 		if late := len(h.Accounts) > 0 && b.Checkpoint.LedgerIndex == 0; !late {

@@ -1,6 +1,7 @@
 package routing_test
 
 import (
+	"context"
 	"maps"
 	"testing"
 	"time"
@@ -45,4 +46,29 @@ func TestATimeKeyDependsOnTheLedgerAlone(t *testing.T) {
 		world.Replay(t, node.Client, pipeline.ReplayRequest{SubscriptionID: id, Filter: &pipeline.ReplayFilter{LedgerMin: 2, LedgerMax: 2}})
 	})
 	rig.Equal(t, "the key under another match", narrow["carol"], first["carol"])
+}
+
+// echo is an on-demand classifier that gives each transaction an event of its one type.
+type echo string
+
+func (e echo) Types() []pipeline.EventType {
+	return []pipeline.EventType{{Name: string(e), NamedOnly: true, OnDemand: true}}
+}
+
+func (e echo) Classify(_ context.Context, r pipeline.Record) ([]pipeline.Event, error) {
+	return []pipeline.Event{{ID: r.ID + ":" + string(e), Type: string(e), Payload: r.Data}}, nil
+}
+
+func TestAnEventStoredForAnotherFormatHasItsTimeKeyToo(t *testing.T) {
+	t.Parallel()
+	w, second := world.New(t), pipeline.Match{Types: []string{"echo.second"}}
+	node := w.Start(t, w.Webhooks(), pipeline.WithClassifier(echo("echo.first"), echo("echo.second")))
+	world.Create(t, node.Client, pipeline.Subscription{Match: second})
+	w.Close(t, node, rig.Payments("p", 1)...)
+	w.Sink.Wait(t, 1)
+	for i, from := range []pipeline.ReplayFilter{{}, {LedgerMin: 1}} { // the log, and the source
+		id := world.Create(t, node.Client, pipeline.Subscription{Match: second, Endpoint: pipeline.Endpoint{URL: "u", Format: "keyed", Secret: "s"}})
+		world.Replay(t, node.Client, pipeline.ReplayRequest{SubscriptionID: id, Filter: &from})
+		rig.Equal(t, "the key", w.Sink.Wait(t, i+2)[i+1].RoutedAt, rig.Genesis.Add(time.Second+2*time.Millisecond))
+	}
 }

@@ -118,3 +118,33 @@ func TestAReplayLeavesTheGapOfARecordThatIsStillQuarantined(t *testing.T) {
 	rig.Equal(t, "the gap", rig.Must(node.Subscription(t.Context(), id))(t).BlockedBy.Reason, pipeline.GapQuarantined)
 	rig.Equal(t, "the watermark once waived", rig.Must(node.WaiveGaps(t.Context(), id, 2))(t).DeliveredThrough, 2)
 }
+
+func TestARetryOfTheQuarantineUndoesNoWaiverAndHoldsNoNewerWebhook(t *testing.T) {
+	world.OnBoth(t, func(t *testing.T, w *world.World) {
+		node, carol := startDoubting(t, w), pipeline.Subscription{Match: pipeline.Match{Accounts: []string{"carol"}}}
+		held, waived := world.Create(t, node.Client, carol), world.Create(t, node.Client, carol)
+		w.Close(t, node)
+		w.Close(t, node, rig.Tx{ID: "doubted", Type: rig.Sent, To: "carol", Memo: "doubt"})
+		rig.Must(node.WaiveGaps(t.Context(), waived, 2))(t)
+		newer := world.Create(t, node.Client, carol)
+		w.Close(t, node)
+		retryQuarantine(t, node)
+		for id, through := range map[string]uint64{held: 1, waived: 3, newer: 3} {
+			rig.Equal(t, "the watermark", rig.Must(node.Subscription(t.Context(), id))(t).DeliveredThrough, through)
+		}
+	})
+}
+
+func TestARecordStaysQuarantinedWhileNobodyWantsTheTypeThatFailsOnIt(t *testing.T) {
+	t.Parallel()
+	w := world.New(t)
+	node := rig.Start(t, pipeline.WithStore(w.Store), pipeline.WithSource(w.Chain), pipeline.WithClassifier(reticent{w.Classifier}), pipeline.WithSink("recorder", w.Sink))
+	id := world.Create(t, node.Client, pipeline.Subscription{Match: pipeline.Match{Types: []string{rig.Note}}})
+	w.Close(t, node, rig.Tx{ID: "odd", Type: rig.Note, Odd: true})
+	rig.Check(t, node.DeleteSubscription(t.Context(), id))
+	for _, want := range []int64{1, 0} {
+		retryQuarantine(t, node)
+		rig.Equal(t, "quarantined", rig.Must(node.Status(t.Context()))(t).Quarantined, want)
+		w.Classifier.Mended.Store(true)
+	}
+}

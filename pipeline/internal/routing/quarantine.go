@@ -68,10 +68,9 @@ func (r *Router) reclassify(ctx context.Context, q model.Quarantined) (mended bo
 			return false, nil // it stays as it is
 		}
 	} else {
-		if err := r.Registry.Load(ctx); err != nil {
-			return false, err
-		}
-		events, refused = r.Catalog.Classify(ctx, r.Registry.Needs().Demand, &model.Batch{Records: []model.Record{q.Record}}, r.DB.Now())
+		// By every classifier, since the one that refused it may not be in demand just now.
+		all := r.Catalog.Demand(func(string) bool { return true })
+		events, refused = r.Catalog.Classify(ctx, all, &model.Batch{Records: []model.Record{q.Record}}, r.DB.Now())
 	}
 	if err := ctx.Err(); err != nil {
 		return false, err

@@ -26,8 +26,7 @@ func addGap(rows *bulk, subscription int64, ledger uint64, eventID, reason, ref 
 const deleteGap = "DELETE FROM xrn_gaps WHERE (subscription, ledger, id_key) IN (SELECT column1, column2, column3 FROM ({rows}) r)"
 
 // Watermark returns a subscription's watermark. It is one statement, so that
-// nothing slips through while it moves from one table or status to another. A
-// quarantined record from before its first ledger counts if it was there to miss it.
+// nothing slips through while it moves from one table or status to another.
 func (t *Tx) Watermark(subscription int64) (w model.Watermark, _ error) {
 	const waiting = ` UNION ALL SELECT * FROM (SELECT '` + model.GapWaiting + `' AS reason, d.ledger, d.id, '' AS ref FROM xrn_deliveries d
 		WHERE d.subscription = ? AND d.status = ? AND {id} >= {waiting from} AND d.ledger > 0 ORDER BY {id} LIMIT 1) w`
@@ -49,7 +48,7 @@ func (t *Tx) Watermark(subscription int64) (w model.Watermark, _ error) {
 		waiting+waiting+`
 		UNION ALL SELECT * FROM (SELECT reason, ledger, 0 AS n, ref FROM xrn_gaps WHERE subscription = ? ORDER BY ledger LIMIT 1) g
 		UNION ALL SELECT * FROM (SELECT '`+model.GapQuarantined+`' AS reason, r.ledger_index, 0 AS n, r.record_id FROM xrn_subscriptions s CROSS JOIN xrn_quarantine r
-			WHERE s.seq = ? AND r.confined = 0 AND r.ledger_index > s.waived_through AND (r.ledger_index >= s.from_ledger OR r.stored_at > s.created_at)
+			WHERE s.seq = ? AND r.confined = 0 AND `+wasThereToMiss+`
 			ORDER BY r.ledger_index LIMIT 1) q`,
 		subscription, subscription, int64(model.Pending), subscription, subscription, int64(model.Retrying), subscription, subscription, subscription)
 	if w.Blocker.Reason != "" {

@@ -10,19 +10,23 @@ import (
 // Quarantine stores a record, or updates one that is stored. It holds back every
 // watermark, unless it is known to concern only some subscriptions.
 func (t *Tx) Quarantine(q model.Quarantined) error {
-	var gaps bulk
-	for _, subscription := range q.Affected {
-		addGap(&gaps, subscription, q.Record.LedgerIndex, recordGap(q), model.GapQuarantined, text(q.Record.ID), t.now())
-	}
-	if _, err := t.execBulk(insertGap+" ON CONFLICT DO NOTHING", gaps); err != nil {
-		return err
-	}
 	_, err := t.exec(`INSERT INTO xrn_quarantine (record_id, ledger_index, happened_at, network, cause, sent, stored_at, data, confined)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
 		ON CONFLICT (ledger_index, record_id) DO UPDATE SET cause = excluded.cause, sent = excluded.sent, confined = xrn_quarantine.confined * excluded.confined`,
 		q.Record.ID, int64(q.Record.LedgerIndex), millis(q.Record.Time), q.Record.Network, q.Cause, strings.Join(q.Sent, "\n"), t.now(), blob(q.Record.Data), len(q.Accounts) > 0)
+	if err != nil || len(q.Affected) == 0 || q.Record.LedgerIndex == 0 {
+		return err
+	}
+	_, err = t.exec(`INSERT INTO xrn_gaps (subscription, ledger, id_key, last_ledger, reason, ref, stored_at)
+		SELECT s.seq, r.ledger_index, ?, r.ledger_index, ?, r.record_id, ? FROM xrn_quarantine r CROSS JOIN xrn_subscriptions s
+		WHERE r.ledger_index = ? AND r.record_id = ? AND s.seq {in} AND `+wasThereToMiss+` ON CONFLICT DO NOTHING`,
+		idKey(recordGap(q)), model.GapQuarantined, t.now(), int64(q.Record.LedgerIndex), q.Record.ID, q.Affected)
 	return err
 }
+
+// wasThereToMiss says that the record r may hold back the subscription s. One from
+// before its first ledger counts if it was read after the subscription was made.
+const wasThereToMiss = "r.ledger_index > s.waived_through AND (r.ledger_index >= s.from_ledger OR r.stored_at > s.created_at)"
 
 // recordGap stands for an event's id in a record's gaps. No id has a space.
 func recordGap(q model.Quarantined) string { return "record " + text(q.Record.ID) }
