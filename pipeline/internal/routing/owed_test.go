@@ -148,3 +148,16 @@ func TestARecordStaysQuarantinedWhileNobodyWantsTheTypeThatFailsOnIt(t *testing.
 		w.Classifier.Mended.Store(true)
 	}
 }
+
+func TestARecordThatIsReadAgainHoldsAWebhookThatWasMadeSince(t *testing.T) {
+	world.OnBoth(t, func(t *testing.T, w *world.World) {
+		node := startDoubting(t, w)
+		w.Close(t, node)
+		w.Close(t, node, rig.Tx{ID: "doubted", Type: rig.Sent, To: "carol", Memo: "doubt"})
+		newer := rig.Must(node.Subscription(t.Context(), world.Create(t, node.Client, pipeline.Subscription{Match: pipeline.Match{Accounts: []string{"carol"}}})))(t)
+		time.Sleep(time.Until(newer.CreatedAt.Add(5 * time.Millisecond))) // times are stored in milliseconds
+		rig.Check(t, node.MoveCheckpoint(t.Context(), 1))
+		w.Close(t, node)
+		rig.Equal(t, "the gap", rig.Must(node.Subscription(t.Context(), newer.ID))(t).BlockedBy.Reason, pipeline.GapQuarantined)
+	})
+}

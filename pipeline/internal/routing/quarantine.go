@@ -86,6 +86,7 @@ func (r *Router) reclassify(ctx context.Context, q model.Quarantined) (mended bo
 			return tx.Release(q)
 		}
 		refused[0].Sent = slices.Compact(slices.Sorted(slices.Values(append(refused[0].Sent, q.Sent...))))
+		refused[0].StoredAt = q.StoredAt // this is no reading of its ledger, which newer subscriptions could miss
 		return r.setAside(tx, refused[0])
 	})
 }

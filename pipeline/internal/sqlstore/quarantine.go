@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"database/sql"
 	"strings"
 
@@ -12,8 +13,9 @@ import (
 func (t *Tx) Quarantine(q model.Quarantined) error {
 	_, err := t.exec(`INSERT INTO xrn_quarantine (record_id, ledger_index, happened_at, network, cause, sent, stored_at, data, confined)
 		VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
-		ON CONFLICT (ledger_index, record_id) DO UPDATE SET cause = excluded.cause, sent = excluded.sent, confined = xrn_quarantine.confined * excluded.confined`,
-		q.Record.ID, int64(q.Record.LedgerIndex), millis(q.Record.Time), q.Record.Network, q.Cause, strings.Join(q.Sent, "\n"), t.now(), blob(q.Record.Data), len(q.Accounts) > 0)
+		ON CONFLICT (ledger_index, record_id) DO UPDATE SET cause = excluded.cause, sent = excluded.sent, stored_at = excluded.stored_at,
+			confined = xrn_quarantine.confined * excluded.confined`,
+		q.Record.ID, int64(q.Record.LedgerIndex), millis(q.Record.Time), q.Record.Network, q.Cause, strings.Join(q.Sent, "\n"), cmp.Or(millis(q.StoredAt), t.now()), blob(q.Record.Data), len(q.Accounts) > 0)
 	if err != nil || len(q.Affected) == 0 || q.Record.LedgerIndex == 0 {
 		return err
 	}
