@@ -53,11 +53,14 @@ func (p plan) fromSource() bool { return p.LedgerMin != 0 && !p.FromLog }
 type selection struct {
 	query    model.EventQuery
 	accounts []model.Watched
+	// met has the ids of the source's events that were picked at the time at.
+	met map[string]bool
+	at  int64
 }
 
 func (p plan) selection(tenant string) *selection {
-	s := &selection{accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
-		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true, LastSeq: max(p.LastEvent, 1),
+	s := &selection{met: map[string]bool{}, accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
+		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true, LastSeq: max(p.LastEvent, 1), BothCopies: true,
 		After: model.Position{At: p.After[0], Seq: p.After[1]}, Before: model.Position{At: p.Before[0], Seq: p.Before[1]},
 	}}
 	if p.FromLog {
@@ -79,11 +82,25 @@ func (s *selection) admits(entry *model.LogEntry) bool {
 	}))
 }
 
+// repeats reports whether the event's other copy has been picked. Both have one time.
+func (s *selection) repeats(e *model.LogEntry) bool {
+	if e.Event.Tenant != "" {
+		return false
+	}
+	if at := e.Position().At; at != s.at {
+		s.at = at
+		clear(s.met)
+	}
+	again := s.met[e.Event.ID]
+	s.met[e.Event.ID] = true
+	return again
+}
+
 // pick returns the entries that a selection admits, each with what its
 // subscription makes of it.
 func (s *Service) pick(sel *selection, subscriptionID string, entries []model.LogEntry) (picked []model.Routed, at []model.Position, _ error) {
 	for i := range entries {
-		if e := &entries[i]; sel == nil || sel.admits(e) {
+		if e := &entries[i]; sel == nil || (sel.admits(e) && !sel.repeats(e)) {
 			picked, at = append(picked, routedOf(e)), append(at, e.Position())
 		}
 	}

@@ -131,30 +131,43 @@ func TestAnEventThatWasReadWithFewerChecksIsListedAndReplayedOnce(t *testing.T) 
 	})
 }
 
-func TestAReplayLosesNoEventThatIsReadWithMoreChecksWhileItRuns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const events = 1200 // more than the replay reads at once
-		w := world.New(t)
-		node := w.Start(t, pipeline.WithSource(selective{w.Chain}))
-		for i := range 3 {
-			w.Close(t, node, rig.Payments(fmt.Sprint(i), events/3)...)
+func TestAReplaySendsEachEventOnceWhileItsOtherCopyComesIntoView(t *testing.T) {
+	for name, storedAlready := range map[string]bool{"stored meanwhile": false, "stored for another tenant": true} {
+		t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { replayBesideABackfill(t, storedAlready) }) })
+	}
+}
+
+func replayBesideABackfill(t *testing.T, storedAlready bool) {
+	const events = 900 // each ledger has more than the replay reads at once
+	w := world.New(t)
+	node := w.Start(t, w.Webhooks(), pipeline.WithSource(selective{w.Chain}))
+	for i := range 3 {
+		w.Close(t, node, rig.Payments(fmt.Sprint(i), events/3)...)
+	}
+	first, slow := world.Create(t, node.Client, pipeline.Subscription{}), world.Create(t, node.Client, pipeline.Subscription{})
+	hasty := ledgers(first, 1, 3)
+	hasty.Verify = "hashes"
+	world.Replay(t, node.Client, hasty)
+	if other := node.Tenant("other"); storedAlready {
+		world.Replay(t, other, ledgers(world.Create(t, other, pipeline.Subscription{Endpoint: pipeline.Endpoint{URL: "u"}}), 1, 3))
+	}
+	gate := make(chan struct{})
+	w.Sink.FailWhen(func(_ context.Context, d pipeline.Delivery) error {
+		if d.SubscriptionID == slow {
+			<-gate
 		}
-		first, slow := world.Create(t, node.Client, pipeline.Subscription{}), world.Create(t, node.Client, pipeline.Subscription{})
-		hasty := ledgers(first, 1, 3)
-		hasty.Verify = "hashes"
-		world.Replay(t, node.Client, hasty)
-		gate := make(chan struct{})
-		w.Sink.FailWhen(func(_ context.Context, d pipeline.Delivery) error {
-			if d.SubscriptionID == slow {
-				<-gate
-			}
-			return nil
-		})
-		job := rig.Must(node.StartReplay(t.Context(), pipeline.ReplayRequest{SubscriptionID: slow, Filter: &pipeline.ReplayFilter{}}))(t)
-		world.Replay(t, node.Client, ledgers(first, 1, 3))
-		close(gate)
-		time.Sleep(time.Minute)
-		job = rig.Must(node.Replay(t.Context(), job.ID))(t)
-		rig.Equal(t, "the job", fmt.Sprint(job.Status, job.Processed), fmt.Sprint(pipeline.ReplayCompleted, events))
+		return nil
 	})
+	rig.Must(node.StartReplay(t.Context(), pipeline.ReplayRequest{SubscriptionID: slow, Filter: &pipeline.ReplayFilter{}}))(t)
+	world.Replay(t, node.Client, ledgers(first, 1, 3))
+	close(gate)
+	time.Sleep(time.Minute)
+	var sent []string
+	for _, d := range w.Sink.Deliveries() {
+		if d.SubscriptionID == slow {
+			sent = append(sent, d.Event.ID)
+		}
+	}
+	rig.Equal(t, "deliveries", len(sent), events)
+	rig.Equal(t, "events", len(slices.Compact(slices.Sorted(slices.Values(sent)))), events)
 }

@@ -104,8 +104,8 @@ func (t *Tx) Events(q model.EventQuery, limit int) (found []model.LogEntry, _ er
 					q.Damaged(e.Seq)
 				}
 			case !q.Admits(&e.LogEntry):
-			case e.Publisher != 0 && e.Event.Tenant == "": // a tenant's private copy gives way to the source's
-				if shared, err := t.findEvent(q.Viewer, s.tenant, 0, e.Event.ID); errors.Is(err, model.ErrNoRow) || (err == nil && !q.Reaches(&shared)) {
+			case e.Publisher != 0 && e.Event.Tenant == "" && !q.BothCopies: // a tenant's private copy
+				if _, err := t.findEvent(q.Viewer, s.tenant, 0, e.Event.ID); errors.Is(err, model.ErrNoRow) {
 					found = append(found, e.LogEntry)
 				} else if err != nil {
 					return nil, err
