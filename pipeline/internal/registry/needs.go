@@ -32,7 +32,8 @@ func (r *Registry) Needs() *Needs {
 	n, wanted := &Needs{private: map[[2]string]bool{}}, map[string]bool{}
 	for _, s := range r.byID {
 		for _, name := range s.onDemand {
-			if wanted[name] = true; r.Catalog.Entry(name).Alert {
+			wanted[name] = true
+			if r.Catalog.Entry(name).Alert {
 				n.private[[2]string{s.Tenant, name}] = true
 			}
 		}

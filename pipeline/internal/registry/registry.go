@@ -184,9 +184,6 @@ func (r *Registry) apply(row model.Subscription, ruleChanged bool, opener vault.
 		} else {
 			s.rule, r.needs = r.putRule(s, row.Accounts, known), nil
 		}
-		if old == nil || s.Keyed() != old.Keyed() {
-			r.needs = nil
-		}
 		if old == nil || ruleChanged {
 			r.report(s, damage)
 		}
