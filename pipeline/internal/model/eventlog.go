@@ -95,8 +95,6 @@ type EventQuery struct {
 	// After and Before are exclusive.
 	After, Before Position
 	OldestFirst   bool
-	// LastSeq, unless it is 0, leaves out the events that were stored after that one.
-	LastSeq int64
 	// BothCopies keeps a tenant's private copy of an event beside the source's, to
 	// which it otherwise gives way. That one may come into view between two pages.
 	BothCopies bool
@@ -107,7 +105,7 @@ type EventQuery struct {
 // Admits reports whether an event passes the query's filters, whoever sees it.
 func (q *EventQuery) Admits(entry *LogEntry) bool {
 	at, e := entry.Position(), &entry.Event
-	return (q.LastSeq == 0 || entry.Seq <= q.LastSeq) && at.Compare(q.After) > 0 && at.Compare(q.Before) < 0 &&
+	return at.Compare(q.After) > 0 && at.Compare(q.Before) < 0 &&
 		(len(q.Types) == 0 || slices.Contains(q.Types, e.Type)) &&
 		(len(q.Accounts) == 0 || slices.ContainsFunc(q.Accounts, e.Involves)) &&
 		// Ledgers write hashes in upper case, and some wallets in lower.

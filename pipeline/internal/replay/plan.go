@@ -51,16 +51,17 @@ func (p plan) fromSource() bool { return p.LedgerMin != 0 && !p.FromLog }
 
 // selection is a plan's filter, ready to be applied.
 type selection struct {
-	query    model.EventQuery
-	accounts []model.Watched
+	query     model.EventQuery
+	lastEvent int64
+	accounts  []model.Watched
 	// met has the ids of the source's events that were picked at the time at.
 	met map[string]bool
 	at  int64
 }
 
 func (p plan) selection(tenant string) *selection {
-	s := &selection{met: map[string]bool{}, accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
-		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true, LastSeq: max(p.LastEvent, 1), BothCopies: true,
+	s := &selection{lastEvent: p.LastEvent, met: map[string]bool{}, accounts: model.DecodeAccounts([]byte(p.Accounts)), query: model.EventQuery{
+		Viewer: model.Viewer{Tenant: tenant, RecentFrom: p.RecentFrom}, Types: p.Types, OldestFirst: true, BothCopies: true,
 		After: model.Position{At: p.After[0], Seq: p.After[1]}, Before: model.Position{At: p.Before[0], Seq: p.Before[1]},
 	}}
 	if p.FromLog {
@@ -74,7 +75,7 @@ func (p plan) selection(tenant string) *selection {
 
 func (s *selection) admits(entry *model.LogEntry) bool {
 	e := &entry.Event
-	return s.query.Admits(entry) && (len(s.accounts) == 0 || slices.ContainsFunc(s.accounts, func(w model.Watched) bool {
+	return entry.Seq <= s.lastEvent && s.query.Admits(entry) && (len(s.accounts) == 0 || slices.ContainsFunc(s.accounts, func(w model.Watched) bool {
 		if w.Tag == nil {
 			return e.Involves(w.Address)
 		}
