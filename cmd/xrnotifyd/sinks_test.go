@@ -14,8 +14,8 @@ import (
 	"github.com/xrnotifyd/xrnotify/pipeline/pipelinetest"
 )
 
+// It runs alone: beside the others, its first attempt can time out after the record is stored.
 func TestASinkInTheFileReachesKafkaWithTLSAndSASL(t *testing.T) {
-	t.Parallel()
 	lender := httptest.NewTLSServer(nil) // of a certificate for 127.0.0.1
 	lender.Close()
 	authority := append([]byte("\ufeff"), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw})...)
